@@ -1,0 +1,1 @@
+"""SocialCache inside other programs: mitmproxy, nginx and Redis."""

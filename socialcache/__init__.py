@@ -1,0 +1,24 @@
+"""Cache eviction policies that use what a social network knows to move fewer bytes."""
+
+from .graph.ego import effective_size, effective_size_from_lists, effective_sizes
+from .hint import Hint
+from .policies.base import Policy
+from .policies.baselines import FIFOPolicy, LFUPolicy, LRUPolicy, RandomPolicy
+from .policies.social import SocialCachePolicy
+from .priority import Weights
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "FIFOPolicy",
+    "Hint",
+    "LFUPolicy",
+    "LRUPolicy",
+    "Policy",
+    "RandomPolicy",
+    "SocialCachePolicy",
+    "Weights",
+    "effective_size",
+    "effective_size_from_lists",
+    "effective_sizes",
+]

@@ -1,0 +1,82 @@
+"""The command line. Each subcommand is a module here with ``add_arguments`` and ``run``."""
+
+import argparse
+import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
+from typing import NoReturn
+
+from .. import __version__
+from ..errors import InputError
+
+_COMMANDS = {
+    "demo": "post and view real bytes through three tiers of proxies, and compare policies",
+    "simulate": "replay a trace or an access log, and show what each policy would save",
+    "generate": "write a seeded workload as a trace",
+    "tune": "find the weights of Equation 1 that suit a trace",
+    "influence": "write each user's influence in a graph as a table",
+    "proxy": "run one caching proxy",
+    "chain": "run a whole topology of proxies on this machine",
+    "purge": "remove a URL from every node of a topology",
+    "nginx": "decide what stays in nginx's cache",
+    "shards": "write the nginx configuration that spreads a node over its workers",
+}
+
+# The top-level modules that each extra brings.
+_EXTRAS = {"mitmproxy": "proxy", "prometheus_client": "proxy", "redis": "redis"}
+
+
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message} (see '{self.prog} --help')")
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run a subcommand and return its exit status. A mistake prints one line."""
+    try:
+        args = _parse(list(sys.argv[1:] if argv is None else argv))
+        status: int = args.run(args)
+        sys.stdout.flush()
+        return status
+    except InputError as error:
+        return _fail(str(error), 2)
+    except ModuleNotFoundError as error:
+        extra = _EXTRAS.get((error.name or "").partition(".")[0])
+        if extra is None:
+            raise
+        return _fail(f"this needs the [{extra}] extra: in a clone, pip install '.[{extra}]'", 2)
+    except BrokenPipeError:
+        # Python would otherwise complain again as it flushes standard output on exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except OSError as error:
+        return _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 1)
+    except KeyboardInterrupt:
+        return 130
+
+
+def _parse(argv: list[str]) -> argparse.Namespace:
+    parser = _Parser(
+        prog="socialcache",
+        description="Cache policies that use what a social network knows to move fewer bytes.",
+    )
+    parser.add_argument("--version", action="version", version=f"%(prog)s {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
+    for name, summary in _COMMANDS.items():
+        command = commands.add_parser(
+            name, help=summary, formatter_class=argparse.RawDescriptionHelpFormatter
+        )
+        if argv[:1] == [name]:
+            module = import_module(f"{__name__}.{name}")
+            command.description = module.__doc__
+            module.add_arguments(command)
+            command.set_defaults(run=module.run)
+    return parser.parse_args(argv)
+
+
+def _fail(message: str, status: int) -> int:
+    # The message may quote a user's file, which must not add lines or drive the terminal.
+    line = "".join(char if char.isprintable() else ascii(char)[1:-1] for char in message)
+    print(f"socialcache: error: {line}", file=sys.stderr)
+    return status

@@ -1,0 +1,78 @@
+"""Every policy by name: the one list that the simulator, the proxy and nginx share."""
+
+import time
+from importlib import import_module
+from typing import Any, Literal, NamedTuple
+
+from ..errors import InputError
+from .base import GetSizeOf, Policy, Timer
+
+Signal = Literal[
+    "none",
+    "equation",  # Equation 1's boost, in seconds
+    "rank",  # any measure of expected demand; also reads a hint's age, size and upload
+    "spreading-power",
+    "geosocial",
+    "geocascade",
+    "community",
+    "popularity",
+    "future",  # when the object is next requested, which no live cache knows
+]
+
+
+class Spec(NamedTuple):
+    """How to build and feed a policy."""
+
+    path: str
+    """Its module and class, in this package. The module is imported on first use."""
+    signal: Signal = "none"
+    """What it expects a hint's boost to be."""
+    selective: bool = False
+    """What a host passes to ``put``: whether the policy may turn an object away."""
+
+    def build(
+        self, maxsize: float, getsizeof: GetSizeOf[Any] | None = None, timer: Timer = time.monotonic
+    ) -> Policy[Any, Any]:
+        """Return an empty cache."""
+        module, name = self.path.split(".")
+        cls = getattr(import_module(f"{__package__}.{module}"), name)
+        cache: Policy[Any, Any] = cls(maxsize, getsizeof, timer=timer)
+        return cache
+
+
+POLICIES = {
+    "lru": Spec("baselines.LRUPolicy"),
+    "fifo": Spec("baselines.FIFOPolicy"),
+    "lfu": Spec("baselines.LFUPolicy"),
+    "random": Spec("baselines.RandomPolicy"),
+    "socialcache": Spec("social.SocialCachePolicy", "equation"),
+    "lru-social": Spec("lru_social.LRUSocialPolicy", "spreading-power"),
+    "mixed": Spec("geo.GeoMixedPolicy"),
+    "geosocial-lru": Spec("geo.GeoLRUPolicy", "geosocial"),
+    "geosocial-lfu": Spec("geo.GeoLFUPolicy", "geosocial"),
+    "geosocial-mixed": Spec("geo.GeoMixedPolicy", "geosocial"),
+    "geocascade-lru": Spec("geo.GeoLRUPolicy", "geocascade"),
+    "geocascade-lfu": Spec("geo.GeoLFUPolicy", "geocascade"),
+    "geocascade-mixed": Spec("geo.GeoMixedPolicy", "geocascade"),
+    "bingo": Spec("bingo.BingoPolicy", "community"),
+    "mpc": Spec("mpc.MPCPolicy", "popularity", selective=True),
+    "belady": Spec("belady.BeladyPolicy", "future", selective=True),
+}
+
+DEFAULT = "socialcache"
+"""The policy of a proxy that was not given one."""
+
+
+def names(*, live: bool = False) -> list[str]:
+    """Return the policies' names; with ``live``, only those that a running cache can use."""
+    return [name for name, spec in POLICIES.items() if not live or spec.signal != "future"]
+
+
+def lookup(name: str, *, live: bool = False) -> Spec:
+    """Return a policy by name, or raise an InputError that lists the choices."""
+    spec = POLICIES.get(name.strip().lower())
+    if spec is None:
+        raise InputError(f"unknown policy {name!r}: choose from {', '.join(names(live=live))}")
+    if live and spec.signal == "future":
+        raise InputError(f"policy {name!r} needs the future, so only the simulator can run it")
+    return spec

@@ -1,0 +1,19 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+from tests.support import unavailable
+
+settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public traces and graphs."""
+    folder = os.environ.get("SOCIALCACHE_DATA")
+    if not folder:
+        unavailable("set SOCIALCACHE_DATA to the folder of data sets (see docs/data.md)")
+    return Path(folder)

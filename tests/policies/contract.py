@@ -1,0 +1,192 @@
+"""What every policy must do. A policy's test class inherits it and names its ``policy``."""
+
+import copy
+import math
+import pickle
+import random
+
+import pytest
+from cachetools import Cache, cached, cachedmethod
+from hypothesis import HealthCheck, given, settings
+from hypothesis import strategies as st
+
+from socialcache import Hint
+from tests.support import Clock
+
+
+def churn(cache, seed, steps=300):
+    """Send a cache a fixed mix of requests, and return what it held after each."""
+    rng = random.Random(seed)
+    held = []
+    for _ in range(steps):
+        key = int(rng.paretovariate(0.5)) % 40
+        if cache.get(key) is None:
+            cache.put(key, b"x" * (1 + key % 3), Hint(boost=key % 4))
+        held.append(sorted(cache))
+    return held
+
+
+def drain(cache):
+    """Empty a cache, and return its keys in the order of eviction."""
+    return [cache.popitem()[0] for _ in range(len(cache))]
+
+
+class Contract:
+    policy = None
+
+    def build(self, maxsize, getsizeof=None, **options):
+        return self.policy(maxsize, getsizeof, timer=Clock(), **options)
+
+    def test_is_a_generic_cachetools_cache(self):
+        cache = self.policy[str, bytes](2)
+        assert isinstance(cache, Cache)
+        assert repr(cache) == f"{self.policy.__name__}({{}}, maxsize=2, currsize=0)"
+
+    def test_assignment_always_stores(self):
+        cache = self.build(2)
+        cache.put("a", 1, Hint(boost=1e6))
+        cache.put("b", 2, Hint(boost=1e6))
+        cache["c"] = 3
+        assert (cache["c"], len(cache)) == (3, 2)
+
+    def test_a_value_larger_than_the_cache_changes_nothing(self):
+        cache = self.build(4, len)
+        assert cache.put("a", b"123") is True
+        assert cache.put("a", b"12345") is False
+        with pytest.raises(ValueError, match="too large"):
+            cache["b"] = b"12345"
+        assert dict(cache.items()) == {"a": b"123"}
+
+    @pytest.mark.parametrize("boost", [math.nan, math.inf, -math.inf])
+    def test_a_hint_that_is_not_finite_changes_nothing(self, boost):
+        cache = self.build(1)
+        cache["a"] = 1
+        with pytest.raises(ValueError, match="finite"):
+            cache.put("b", 2, Hint(boost=boost))
+        with pytest.raises(TypeError, match="must be a Hint"):
+            cache.put("b", 2, boost)
+        assert dict(cache.items()) == {"a": 1}
+
+    def test_missing_is_called_only_by_indexing(self):
+        class Loading(self.policy):
+            def __missing__(self, key):
+                self[key] = key * 2
+                return key * 2
+
+        cache = Loading(2)
+        assert (cache.get(1), cache.peek(1), cache.pop(1, None)) == (None, None, None)
+        assert cache[1] == cache.peek(1) == 2
+
+    def test_every_eviction_goes_through_popitem(self):
+        evicted = []
+
+        class Observed(self.policy):
+            def popitem(self):
+                evicted.append(super().popitem())
+                return evicted[-1]
+
+        cache = Observed(10, len)
+        stored = {key: b"x" * (1 + key % 4) for key in range(50)}
+        for key, value in stored.items():
+            cache.put(key, value, Hint(boost=key % 5))
+        assert sorted([*evicted, *cache.items()]) == sorted(stored.items())
+
+    def test_looking_is_not_using(self):
+        watched, alone = self.build(12), self.build(12)
+        for cache in (watched, alone):
+            churn(cache, seed=1)
+        for key in reversed(list(watched)):
+            assert (key, watched.peek(key)) in watched.items()
+            assert watched.peek(key) in watched.values()
+        assert watched == dict(alone.items())
+        assert list(watched.values()) == list(alone.values())
+        assert churn(watched, seed=2) == churn(alone, seed=2)
+
+    @pytest.mark.parametrize(
+        "clone", [copy.copy, copy.deepcopy, lambda cache: pickle.loads(pickle.dumps(cache))]
+    )
+    def test_a_clone_evicts_as_its_source_and_apart_from_it(self, clone):
+        source = self.build(20, len)
+        churn(source, seed=1)
+        twin = clone(source)
+        assert churn(twin, seed=2) == churn(source, seed=2)
+        assert drain(twin) == drain(source)
+
+    def test_a_copy_shares_keys_and_values(self):
+        source, key, value = self.build(2), object(), []
+        source[key] = value
+        twin = copy.copy(source)
+        assert twin.popitem()[1] is value
+        assert source[key] is value
+
+    def test_a_large_cache_pickles(self):
+        source = self.build(3000)
+        source.update((key, key) for key in range(3000))
+        assert pickle.loads(pickle.dumps(source)) == copy.copy(source) == source
+
+    def test_clear_leaves_a_working_cache(self):
+        cache = self.build(8, len)
+        churn(cache, seed=1)
+        cache.clear()
+        assert (len(cache), cache.currsize) == (0, 0)
+        with pytest.raises(KeyError):
+            cache.popitem()
+        assert churn(cache, seed=1)[-1] == sorted(drain(cache))
+
+    def test_works_under_the_decorators(self):
+        calls = []
+
+        @cached(self.build(4, gethint=lambda key, value: Hint(boost=value)))
+        def double(number):
+            calls.append(number)
+            return number * 2
+
+        class Service:
+            cache = self.build(4)
+
+            @cachedmethod(lambda self: self.cache)
+            def triple(self, number):
+                calls.append(number)
+                return number * 3
+
+        service = Service()
+        assert [double(1), double(1), service.triple(2), service.triple(2)] == [2, 2, 6, 6]
+        assert calls == [1, 2]
+
+    @settings(suppress_health_check=[HealthCheck.differing_executors])
+    @given(
+        st.lists(
+            st.tuples(
+                st.sampled_from(["put", "put", "offer", "get", "rehint", "delete", "popitem"]),
+                st.integers(0, 8),
+                st.integers(0, 7),
+                st.sampled_from([0, 0, 1, 2.5, 100, -3, 1e300]),
+            ),
+            min_size=20,
+            max_size=80,
+        )
+    )
+    def test_accounts_stay_right(self, steps):
+        cache, latest = self.build(12, len), {}
+        for number, (verb, key, size, boost) in enumerate(steps):
+            value = bytes([number]) * size
+            if verb in ("put", "offer"):
+                if cache.put(key, value, Hint(boost=boost), selective=verb == "offer"):
+                    latest[key] = value
+                    assert key in cache
+                else:
+                    assert verb == "offer" and key not in cache
+            elif key not in cache:
+                with pytest.raises(KeyError):
+                    cache.rehint(key, Hint())
+            elif verb == "get":
+                assert cache[key] == latest[key]
+            elif verb == "rehint":
+                cache.rehint(key, Hint(boost=boost))
+            elif verb == "delete":
+                del cache[key]
+            else:
+                assert cache.popitem()[0] not in cache
+            assert cache.currsize == sum(map(len, cache.values())) <= 12
+            assert cache.items() <= latest.items()
+        assert sorted(cache) == sorted(drain(cache))
