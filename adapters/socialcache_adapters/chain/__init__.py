@@ -1,0 +1,1 @@
+"""A whole topology as real processes: launcher, shaped links, shards, purge and the demo."""
