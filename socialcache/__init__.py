@@ -4,6 +4,7 @@ from .graph.ego import effective_size, effective_size_from_lists, effective_size
 from .hint import Hint
 from .policies.base import Policy
 from .policies.baselines import FIFOPolicy, LFUPolicy, LRUPolicy, RandomPolicy
+from .policies.lru_social import LRUSocialPolicy
 from .policies.social import SocialCachePolicy
 from .priority import Weights
 
@@ -14,6 +15,7 @@ __all__ = [
     "Hint",
     "LFUPolicy",
     "LRUPolicy",
+    "LRUSocialPolicy",
     "Policy",
     "RandomPolicy",
     "SocialCachePolicy",

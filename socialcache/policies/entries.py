@@ -10,6 +10,7 @@ from cachetools import Cache
 
 from ..hint import NO_HINT, Hint
 from .base import GetHint, GetSizeOf, K, Policy, Timer, V, not_a_hint
+from .clock import steady
 
 
 class Entry:
@@ -46,7 +47,7 @@ class EntryPolicy(Policy[K, V], Generic[K, V, E]):
         Cache.__init__(self, maxsize, getsizeof)
         self._maxsize = maxsize
         self._sized = self.getsizeof is not Cache.getsizeof
-        self._timer = timer
+        self._timer = steady(timer)
         self._gethint = gethint
         self._entries: dict[K, E] = {}
         self._currsize: float = 0
@@ -132,6 +133,8 @@ class EntryPolicy(Policy[K, V], Generic[K, V, E]):
         return key, value
 
     def clear(self) -> None:
+        for entry in self._entries.values():
+            entry.value = None  # Linked entries wait for the cycle collector; values should not.
         self._entries.clear()
         self._currsize = 0
         self._reset()
@@ -148,8 +151,7 @@ class EntryPolicy(Policy[K, V], Generic[K, V, E]):
                 return False
         self._currsize += size - entry.size
         entry.value, entry.size = value, size
-        self._rehint(entry, hint)
-        self._use(entry)
+        self._renew(entry, hint)
         return True
 
     @abstractmethod
@@ -161,10 +163,6 @@ class EntryPolicy(Policy[K, V], Generic[K, V, E]):
         """Return a new entry, placed in the order. There is room for it."""
 
     @abstractmethod
-    def _use(self, entry: E) -> None:
-        """Note a hit."""
-
-    @abstractmethod
     def _remove(self, entry: E) -> None:
         """Take an entry out of the order."""
 
@@ -172,8 +170,16 @@ class EntryPolicy(Policy[K, V], Generic[K, V, E]):
     def _victim(self) -> E:
         """Return the entry to evict next. The cache is not empty."""
 
+    def _use(self, entry: E) -> None:
+        """Note a hit."""
+
     def _rehint(self, entry: E, hint: Hint) -> None:
         """Note an entry's new hint."""
+
+    def _renew(self, entry: E, hint: Hint) -> None:
+        """Note that an entry was stored again."""
+        self._rehint(entry, hint)
+        self._use(entry)
 
     def _admits(self, key: K, value: V, hint: Hint) -> bool:
         """Say whether a newcomer is worth an eviction."""

@@ -2,19 +2,152 @@
 
 Guo, Ma, Zhou, Wang, Wu and Chen, "SocialCache: A Pervasive Social-Aware Caching Strategy for
 Self-Operated Content Delivery Networks of Online Social Networks", Equation 1 and Algorithm 1.
+
+Entries with the same boost leave in LRU order, so they queue in a lane and only each lane's head
+is in the heap. A hit can only raise a priority, so the heap is corrected when an eviction meets a
+record that is out of date, and not before.
 """
 
-import math
+from heapq import heapify, heappop, heappush, heapreplace
+from typing import Any
 
+from ..hint import Hint
 from .base import K, V
-from .ranked import RankedEntry, RankedPolicy
+from .entries import Entry, EntryPolicy
+from .ring import Link, Ring
+
+# The header's ladder has 70 rungs. A lane for each of a million boosts would double the memory.
+_MAX_LANES = 256
+_GONE = -1.0
 
 
-class SocialCachePolicy(RankedPolicy[K, V]):
-    """Evict the entry with the lowest time of last use plus boost. With no hints it is LRU."""
+class _Single(Entry):
+    """An entry with a record of its own in the heap."""
 
-    _now = -math.inf
+    __slots__ = ("boost", "priority", "tick")
+    boost: float
+    priority: float
+    tick: float
+    lane: Any = None
 
-    def priority(self, entry: RankedEntry) -> float:
-        self._now = max(self._now, self._timer())
-        return self._now + entry.boost
+    def __lt__(self, other: object) -> bool:
+        return False  # Reached when a new hint files an entry beside its own old record.
+
+
+class _Queued(_Single, Link):
+    """An entry in a lane."""
+
+    __slots__ = ("lane", "next", "prev")
+
+
+class _Lane(Ring):
+    """The entries with one boost, least recently used first."""
+
+    __slots__ = ()
+    tick = _GONE  # An empty lane is its own head.
+    __lt__ = _Single.__lt__
+
+
+class SocialCachePolicy(EntryPolicy[K, V, _Single]):
+    """Evict the entry with the lowest time of last use plus boost. With no hints it is LRU.
+
+    Among equals the least recently used goes first. A hit is O(1) and an eviction O(log n)
+    amortized. With up to 256 distinct boosts, no eviction re-sorts more than one entry for each.
+    """
+
+    _state = ("_lanes", "_heap")
+    _tick: float  # A float is smaller than an int, and quicker to add to.
+
+    def __getitem__(self, key: K) -> V:
+        entry: Any = self._entries.get(key)
+        if entry is None:
+            return self.__missing__(key)
+        entry.priority = self._timer() + entry.boost
+        entry.tick = self._tick = self._tick + 1.0
+        lane = entry.lane
+        if lane is not None:
+            # The ring's functions, written out: calling them would double the cost of a hit.
+            entry.prev.next, entry.next.prev = entry.next, entry.prev
+            entry.prev, entry.next = lane.prev, lane
+            entry.prev.next = lane.prev = entry
+        return entry.value  # type: ignore[no-any-return]
+
+    def _reset(self) -> None:
+        self._lanes: dict[float, _Lane] = {}
+        self._heap: list[tuple[float, float, Any]] = []
+        self._tick = 0.0
+
+    def _insert(self, key: K, value: V, size: float, hint: Hint) -> _Single:
+        boost = hint.boost
+        priority = self._timer() + boost
+        tick = self._tick = self._tick + 1.0
+        lane = self._lanes.get(boost)
+        if lane is None and (len(self._lanes) < _MAX_LANES or not boost):
+            lane = self._lanes[boost] = _Lane()
+            heappush(self._heap, (priority, tick, lane))
+        entry: Any
+        if lane is None:
+            entry = _Single()
+            heappush(self._heap, (priority, tick, entry))
+        else:
+            entry = _Queued()
+            entry.lane, entry.prev, entry.next = lane, lane.prev, lane
+            entry.prev.next = lane.prev = entry
+        entry.key, entry.value, entry.size = key, value, size
+        entry.boost, entry.priority, entry.tick = boost, priority, tick
+        return entry  # type: ignore[no-any-return]
+
+    def _renew(self, entry: _Single, hint: Hint) -> None:
+        self._entries[entry.key] = self._insert(entry.key, entry.value, entry.size, hint)
+        self._remove(entry)
+
+    def _rehint(self, entry: _Single, hint: Hint) -> None:
+        if hint.boost != entry.boost:
+            # It may be older than the last in its new boost's lane, so it cannot join that.
+            new = self._entries[entry.key] = _Single()
+            new.key, new.value, new.size = entry.key, entry.value, entry.size
+            new.boost, new.tick = hint.boost, entry.tick
+            new.priority = entry.priority - entry.boost + hint.boost
+            heappush(self._heap, (new.priority, new.tick, new))
+            self._remove(entry)
+
+    def _remove(self, entry: Any) -> None:
+        lane = entry.lane
+        if lane is None:
+            entry.tick, entry.key, entry.value = _GONE, None, None
+        else:
+            entry.prev.next, entry.next.prev = entry.next, entry.prev
+            if lane.next is not lane:
+                return
+            del self._lanes[entry.boost]
+        if len(self._heap) > 2 * len(self._entries) + _MAX_LANES:
+            self._refile_all()
+
+    def _victim(self) -> _Single:
+        heap = self._heap
+        steps = 0
+        while True:
+            _, tick, filed = heap[0]
+            entry: _Single = filed.next if type(filed) is _Lane else filed
+            if entry.tick == tick:
+                return entry
+            if entry.tick == _GONE:
+                heappop(heap)
+            else:
+                heapreplace(heap, (entry.priority, entry.tick, filed))
+            steps += 1
+            if steps > _MAX_LANES and steps > len(heap) // 16:
+                self._refile_all()
+
+    def _admits(self, key: K, value: V, hint: Hint) -> bool:
+        return self._timer() + hint.boost >= self._victim().priority
+
+    def _refile_all(self) -> None:
+        """Correct every record in one linear pass, which beats many steps through the heap."""
+        heap = self._heap
+        heap[:] = [
+            (entry.priority, entry.tick, filed)
+            for _, _, filed in heap
+            if (entry := filed.next if type(filed) is _Lane else filed).tick != _GONE
+        ]
+        heapify(heap)
