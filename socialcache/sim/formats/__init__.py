@@ -1,0 +1,1 @@
+"""The files that people have: traces, access logs, edge lists and communities."""

@@ -1,0 +1,102 @@
+"""CSV with columns found by name, under any title and with any common delimiter."""
+
+import csv
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from typing import NamedTuple
+
+from .reading import Lines, Reading, is_filler, quote
+
+_DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
+_UNIT = re.compile(r"[(\[](?:s|sec|seconds|b|bytes|utc|deg|degrees)[)\]]|[\W_]")
+_FORMULA = re.compile(r"'*(?:=|[+@-].*[^\w.@-])", re.DOTALL)
+
+
+class Header(NamedTuple):
+    """A row of column names."""
+
+    line: int
+    delimiter: str
+    cells: list[str]
+    columns: dict[str, list[int]]
+    """Where each known column is. It is ambiguous if in two places."""
+
+    @property
+    def format(self) -> str:
+        return f"CSV with {_DELIMITERS[self.delimiter]}"
+
+
+def find_header(
+    head: Iterable[tuple[int, str]], names: Mapping[str, Collection[str]]
+) -> Header | None:
+    """Return the line that names the most columns, if two or more. ``names`` lists synonyms."""
+    best = None
+    for number, line in head:
+        for delimiter in _DELIMITERS:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+            words = [_UNIT.sub("", cell.lower()) for cell in cells]
+            columns = {}
+            for name, others in names.items():
+                wanted = [name] if name in words else others
+                if found := [index for index, word in enumerate(words) if word in wanted]:
+                    columns[name] = found
+            if len(columns) > (len(best.columns) if best else 1):
+                best = Header(number, delimiter, cells, columns)
+    return best
+
+
+def read_rows(
+    lines: Lines, header: Header, names: Iterable[str], required: Collection[str], reading: Reading
+) -> Iterator[tuple[int, list[str]]]:
+    """Yield each row's line and its cells in the order of ``names``, empty for a missing column."""
+    _check(header, required, reading)
+    wanted = [header.columns.get(name, [-1])[0] for name in names]
+    fewest = max(header.columns[name][0] for name in required) + 1
+    width = len(header.cells)
+    first = 0
+
+    def body() -> Iterator[str]:
+        nonlocal first
+        for number, line in lines:
+            if first or (number > header.line and not is_filler(line)):
+                first = first or number
+                yield line + "\n"
+            elif number < header.line and not is_filler(line):
+                reading.skip(number, "text above the header")
+
+    try:
+        for row in csv.reader(
+            body(), delimiter=header.delimiter, skipinitialspace=True, strict=True
+        ):
+            number, first = first, 0
+            if row == header.cells:
+                reading.skip(number, "the header again")
+                continue
+            if len(row) < fewest or (len(row) > width and any(map(str.strip, row[width:]))):
+                raise reading.error(number, f"{len(row)} fields, where the header has {width}")
+            row += [""] * (width + 1 - len(row))
+            yield number, [row[index].strip() for index in wanted]
+    except csv.Error as error:
+        raise reading.error(first, f"a quotation mark is out of place ({error})") from None
+
+
+def _check(header: Header, required: Collection[str], reading: Reading) -> None:
+    for name in required:
+        if name not in header.columns:
+            found = quote(",".join(header.cells))
+            cause = f"no {name!r} column in {found}; needed are {', '.join(required)}"
+            raise reading.error(header.line, cause)
+    for name, places in header.columns.items():
+        if len(places) > 1:
+            rivals = " and ".join(quote(header.cells[index]) for index in places[:2])
+            raise reading.error(header.line, f"both {rivals} could be the {name}: rename one")
+
+
+def protect(cell: str) -> str:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return "'" + cell if _FORMULA.match(cell) else cell
+
+
+def unprotect(cell: str) -> str:
+    """Undo ``protect``."""
+    return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
