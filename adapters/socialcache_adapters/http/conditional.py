@@ -1,0 +1,120 @@
+"""Validation (RFC 9111 section 4.3), and a client's conditions and ranges (RFC 9110, 13 and 14)."""
+
+import re
+from typing import NamedTuple
+
+from .fields import Fields, parse_date
+from .messages import Request, Response, plain_text
+
+RANGE = frozenset({"range", "if-range"})
+
+_VALIDATORS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
+_CONDITIONS = frozenset(name.lower() for name in _VALIDATORS.values())
+# These describe the stored bytes, which a 304 does not change.
+_OF_THE_BYTES = frozenset(
+    {"content-digest", "content-encoding", "content-length", "content-md5", "content-range", "etag"}
+)
+_OF_THE_WHOLE = frozenset({"content-digest", "content-md5"})
+_NOT_IN_304 = _OF_THE_WHOLE | {
+    "content-encoding",
+    "content-language",
+    "content-length",
+    "content-range",
+    "content-type",
+}
+_ONE_RANGE = re.compile(r"bytes=[ \t]*([0-9]{0,30})-([0-9]{0,30})", re.IGNORECASE)
+
+
+class Selection(NamedTuple):
+    """The head to send, and the span of the body to send with it."""
+
+    response: Response
+    start: int = 0
+    stop: int | None = 0
+    """None stands for the end of a body of unknown length."""
+
+
+def validating(fields: Fields, stored: Response) -> Fields | None:
+    """Return a request's fields with a stored response's validators; None if it has none."""
+    lines = [
+        (ask, value) for name, ask in _VALIDATORS.items() if (value := stored.fields.get(name))
+    ]
+    return fields.without(_CONDITIONS).replacing(*lines) if lines else None
+
+
+def unconditional(fields: Fields) -> Fields:
+    """Return a request's fields without those that would narrow the answer."""
+    return fields.without(_CONDITIONS | RANGE)
+
+
+def confirms(answer: Response, method: str, stored: Response, size: int) -> bool:
+    """Say whether the answer to a validating request shows a stored body to be current."""
+    if answer.status == 304:
+        return True
+    return (
+        method == "HEAD"
+        and answer.status == stored.status
+        and answer.length in (None, size)
+        and all(answer.fields.get(name) == stored.fields.get(name) for name in _VALIDATORS)
+    )
+
+
+def refreshed(stored: Response, answer: Response) -> Response:
+    """Return a stored response with the fields of the answer that confirmed it."""
+    return stored.replacing(*answer.fields.without(_OF_THE_BYTES))
+
+
+def select(request: Request, response: Response, size: int | None, now: float) -> Selection:
+    """Return what a GET or HEAD gets of a whole response with a body of ``size`` bytes."""
+    if 200 <= response.status < 300 and _not_modified(request.fields, response.fields, now):
+        return Selection(Response(304, response.fields.without(_NOT_IN_304)))
+    if size is not None and response.status != 204 and "content-length" not in response.fields:
+        response = response.replacing(("Content-Length", str(size)))
+    if request.method == "HEAD":
+        return Selection(response)
+    span = _span(request.fields, response.fields, size, now) if response.status == 200 else None
+    if span is None:
+        return Selection(response, 0, size)
+    if not span:
+        refusal, _ = plain_text(416, "", ("Content-Range", f"bytes */{size}"))
+        return Selection(refusal.replacing(("Content-Length", "0")))
+    fields = response.fields.without(_OF_THE_WHOLE).replacing(
+        ("Content-Range", f"bytes {span.start}-{span.stop - 1}/{size}"),
+        ("Content-Length", str(len(span))),
+    )
+    return Selection(Response(206, fields), span.start, span.stop)
+
+
+def _not_modified(asked: Fields, fields: Fields, now: float) -> bool:
+    if "if-none-match" in asked:
+        tags = {tag.removeprefix("W/") for tag in asked.members("if-none-match")}
+        return "*" in tags or (fields.get("etag") or "").removeprefix("W/") in tags
+    if "if-modified-since" not in asked:
+        return False
+    since = parse_date(asked.get("if-modified-since"), now)
+    modified = parse_date(fields.get("last-modified") or fields.get("date"), now)
+    return since is not None and modified is not None and modified <= since
+
+
+def _span(asked: Fields, fields: Fields, size: int | None, now: float) -> range | None:
+    """Return the one range asked for, empty if it is beyond the end; None to send everything."""
+    match = _ONE_RANGE.fullmatch(asked.get("range") or "")
+    if not match or not size or not _same_bytes(asked.get("if-range"), fields, now):
+        return None
+    first, last = match.groups()
+    if not first:
+        return range(max(size - int(last), 0), size) if last else None
+    if last and int(last) < int(first):
+        return None
+    return range(min(int(first), size), min(int(last) + 1, size) if last else size)
+
+
+def _same_bytes(validator: str | None, fields: Fields, now: float) -> bool:
+    """Compare If-Range strongly. A date is strong once the response is a second younger."""
+    if validator is None:
+        return True
+    if validator.startswith(('"', "W/")):
+        return validator[0] == '"' and validator == fields.get("etag")
+    modified = parse_date(fields.get("last-modified"), now)
+    date = parse_date(fields.get("date"), now) or now
+    return modified is not None and modified == parse_date(validator, now) and modified < date

@@ -1,0 +1,93 @@
+"""The heads of requests and responses, and the URLs by which a cache knows them."""
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+from http import HTTPStatus
+from urllib.parse import urljoin, urlsplit
+
+from .directives import Directives, parse_directives
+from .fields import Fields
+
+_AUTHORITY = re.compile(r"([a-z0-9._~-]{1,255}|\[[0-9a-f:.]{2,45}\])(?::([0-9]{0,5}))?")
+_DEFAULT_PORTS = {"http": 80, "https": 443}
+
+
+@dataclass(frozen=True)
+class Request:
+    """A request's head, without its Host and hop-by-hop fields."""
+
+    method: str
+    scheme: str
+    authority: str
+    target: str
+    fields: Fields
+    has_body: bool = False
+
+    @property
+    def url(self) -> str:
+        """The URL without its scheme, so that an invalidation reaches both schemes."""
+        return self.authority + self.target
+
+    @cached_property
+    def directives(self) -> Directives:
+        """Its Cache-Control."""
+        return parse_directives(self.fields.members("cache-control"))
+
+    def with_fields(self, fields: Fields) -> "Request":
+        """Return the same request with other fields."""
+        return replace(self, fields=fields)
+
+    def resolve(self, reference: str | None) -> str | None:
+        """Return the ``url`` that a Location names, if it is on this request's host."""
+        if reference is None:
+            return None
+        try:
+            parts = urlsplit(urljoin(f"{self.scheme}://{self.url}", reference))
+        except ValueError:
+            return None
+        if normal_authority(parts.netloc, parts.scheme) != self.authority:
+            return None
+        return self.authority + (parts.path or "/") + (f"?{parts.query}" if parts.query else "")
+
+
+@dataclass(frozen=True)
+class Response:
+    """A response's head, without its hop-by-hop fields."""
+
+    status: int
+    fields: Fields
+
+    @property
+    def length(self) -> int | None:
+        """The Content-Length, which whoever read the message has checked."""
+        text = self.fields.get("content-length")
+        return None if text is None else int(text)
+
+    @property
+    def reason(self) -> str:
+        """The usual phrase for the status, or nothing if the status is unknown."""
+        try:
+            return HTTPStatus(self.status).phrase
+        except ValueError:
+            return ""
+
+    def replacing(self, *lines: tuple[str, str]) -> "Response":
+        """Return the same response with these lines in place of any of the same names."""
+        return Response(self.status, self.fields.replacing(*lines))
+
+
+def normal_authority(text: str, scheme: str) -> str | None:
+    """Return a host and port in lower case and without a default port; None if it is neither."""
+    match = _AUTHORITY.fullmatch(text.lower())
+    if match is None or scheme not in _DEFAULT_PORTS:
+        return None
+    port = int(match[2] or _DEFAULT_PORTS[scheme])
+    return match[1] if port == _DEFAULT_PORTS[scheme] else f"{match[1]}:{port}"
+
+
+def plain_text(status: int, text: str, *lines: tuple[str, str]) -> tuple[Response, bytes]:
+    """Return a one-line answer of the cache's own, which no other cache may keep."""
+    body = f"{text}\n".encode()
+    own = [("Content-Type", "text/plain; charset=utf-8"), ("Content-Length", str(len(body)))]
+    return Response(status, Fields([*own, ("Cache-Control", "no-store"), *lines])), body

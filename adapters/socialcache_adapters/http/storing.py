@@ -1,0 +1,105 @@
+"""What a shared cache may keep (RFC 9111 section 3), and what makes it forget (section 4.4)."""
+
+import sys
+from dataclasses import dataclass
+
+from .directives import governing
+from .fields import Fields
+from .freshness import Freshness, born, freshness
+from .messages import Request, Response
+from .vary import variant, varies_on
+
+COOKIES = frozenset({"set-cookie", "set-cookie2"})
+
+_SAFE = frozenset({"GET", "HEAD", "OPTIONS", "TRACE"})
+_FOR_ORIGIN = ("if-match", "if-unmodified-since")
+# These answer one request's conditions, and say nothing of the resource.
+_CONDITIONAL = frozenset({206, 304, 412, 416})
+_SHARED_DESPITE_AUTHORIZATION = ("public", "s-maxage", "must-revalidate")
+
+
+@dataclass(frozen=True, slots=True)
+class Stored:
+    """A response's head as a cache keeps it."""
+
+    url: str
+    vary: tuple[str, ...]
+    variant: str
+    status: int
+    head: str
+    """Its fields as one text, which takes a third of the memory of a list of pairs."""
+    born: float
+    """The time at which its age was 0."""
+    freshness: Freshness
+
+    @property
+    def response(self) -> Response:
+        """Its status and fields."""
+        parts = self.head.split("\n")
+        return Response(self.status, Fields(zip(parts[::2], parts[1::2], strict=True)))
+
+    def age(self, now: float) -> float:
+        """Return the seconds since the origin made or confirmed it."""
+        return max(now - self.born, 0.0)
+
+    def matches(self, request: Request) -> bool:
+        """Say whether it is the variant that a request of its URL selects."""
+        return variant(request, self.vary) == self.variant
+
+
+def uses_cache(request: Request) -> bool:
+    """Say whether a cache has any part in answering a request."""
+    return (
+        request.method in ("GET", "HEAD")
+        and not request.has_body
+        and "no-store" not in request.directives
+        and not any(name in request.fields for name in _FOR_ORIGIN)
+    )
+
+
+def to_store(
+    request: Request, response: Response, sent: float, now: float, *, cookies: bool = False
+) -> Stored | None:
+    """Return what to keep of the answer to a GET; None if it is forbidden or could never be used.
+
+    Set-Cookie is left out unless ``cookies`` is true.
+    """
+    fields = response.fields
+    directives = governing(fields).directives
+    vary = varies_on(fields)
+    if response.status in _CONDITIONAL or "private" in directives or "*" in vary:
+        return None
+    if not response.reason if "must-understand" in directives else "no-store" in directives:
+        return None
+    if "authorization" in request.fields and not any(
+        name in directives for name in _SHARED_DESPITE_AUTHORIZATION
+    ):
+        return None
+    # A page for someone with a session is shared only if the origin says so.
+    personal = "cookie" in request.fields or any(name in fields for name in COOKIES)
+    terms = freshness(response, now, guess=not personal)
+    if terms is None or not (terms.reusable or "etag" in fields or "last-modified" in fields):
+        return None
+    withheld = {name.strip().lower() for name in directives.get("no-cache", "").split(",")}
+    kept = fields.without({"age", "cache-status", *withheld, *(() if cookies else COOKIES)})
+    head = "\n".join(part for line in kept for part in line)
+    names = tuple(map(sys.intern, vary))
+    birth = born(fields, sent, now)
+    return Stored(request.url, names, variant(request, vary), response.status, head, birth, terms)
+
+
+def speaks_for_all(request: Request, response: Response) -> bool:
+    """Say whether an answer that may not be kept shows that nobody's answer would be."""
+    return (
+        response.status < 500
+        and response.status not in _CONDITIONAL
+        and not any(name in request.fields for name in ("authorization", "cookie"))
+    )
+
+
+def invalidated(request: Request, response: Response) -> set[str]:
+    """Return the URLs whose stored responses an exchange has made obsolete."""
+    if request.method in _SAFE or response.status >= 400:
+        return set()
+    named = (response.fields.get(name) for name in ("location", "content-location"))
+    return {request.url, *filter(None, map(request.resolve, named))}
