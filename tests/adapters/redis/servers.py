@@ -1,0 +1,93 @@
+"""Real Redis servers on loopback: one alone, or a cluster."""
+
+import socket
+import subprocess
+import time
+from contextlib import ExitStack, contextmanager, suppress
+
+import redis
+from redis.backoff import NoBackoff
+from redis.retry import Retry
+
+from tests.support import program
+
+HOST = "127.0.0.1"
+
+
+def connect(port, clustered, retries=0):
+    kind = redis.RedisCluster if clustered else redis.Redis
+    return kind(HOST, port, retry=Retry(NoBackoff(), retries), socket_timeout=60)
+
+
+class Node:
+    """One redis-server process, with a client of its own."""
+
+    def __init__(self, folder, clustered):
+        with socket.create_server((HOST, 0)) as one, socket.create_server((HOST, 0)) as two:
+            self.port, self.bus = one.getsockname()[1], two.getsockname()[1]
+        self.client = connect(self.port, clustered=False)
+        self._command = [program("redis-server", "redis-server"), "--bind", HOST, "--save", ""]
+        self._command += ["--port", str(self.port), "--dir", str(folder)]
+        if clustered:
+            self._command += ["--cluster-enabled", "yes", "--cluster-port", str(self.bus)]
+            self._command += ["--cluster-config-file", f"{self.port}.conf"]
+
+    def start(self):
+        self._process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL)
+        _wait(self.client.ping)
+
+    def kill(self):
+        self._process.kill()
+        self._process.wait()
+
+
+class Deployment:
+    """The nodes that one client talks to."""
+
+    def __init__(self, nodes):
+        self.nodes = nodes
+        self.clustered = len(nodes) > 1
+        self.port = nodes[0].port
+
+    def connect(self, retries=0):
+        return connect(self.port, self.clustered, retries)
+
+    def everywhere(self, *command):
+        return [node.client.execute_command(*command) for node in self.nodes]
+
+    def wait_until_ready(self):
+        def formed():
+            return all(info["cluster_state"] == "ok" for info in self.everywhere("CLUSTER INFO"))
+
+        if self.clustered:
+            _wait(formed)
+
+
+@contextmanager
+def deploy(folder, count):
+    """Run one server, or a cluster of ``count`` with equal runs of slots."""
+    with ExitStack() as stack:
+        nodes = []
+        for number in range(count):
+            node = Node(folder, clustered=count > 1)
+            node.start()
+            stack.callback(node.kill)
+            if count > 1:
+                first, last = 16384 * number // count, 16384 * (number + 1) // count - 1
+                node.client.execute_command("CLUSTER ADDSLOTSRANGE", first, last)
+            for other in nodes:
+                node.client.execute_command("CLUSTER MEET", HOST, other.port, other.bus)
+            nodes.append(node)
+        deployment = Deployment(nodes)
+        deployment.wait_until_ready()
+        yield deployment
+
+
+def _wait(ready):
+    deadline = time.monotonic() + 60
+    while time.monotonic() < deadline:
+        with suppress(redis.ConnectionError):
+            if ready():
+                return
+        time.sleep(0.02)
+    raise TimeoutError("Redis did not start")
