@@ -1,12 +1,12 @@
 """A tree or forest of caches under one origin, and the TOML file that describes it."""
 
 import math
+import os
 import re
 import tomllib
 from collections import Counter
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import dataclass, replace
-from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -14,11 +14,14 @@ from .address import Address, parse_address
 from .capacity import UNLIMITED, Capacity, parse_capacity
 from .errors import InputError
 from .places import Place, distance_km
+from .textfile import Source, name_of, read_text
+
+__all__ = ["Node", "Topology", "load_topology"]
 
 BUILT_IN = ("paper", "line")
 
 _VERSION = 1
-_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_.-]{0,62}")
+_NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,62}")
 _MAX_WORKERS = 1024
 
 
@@ -40,6 +43,12 @@ class Node:
     listen: Address | None = None
     workers: tuple[Address, ...] = ()
     """The proxies behind an nginx at ``listen``. With none, one proxy listens there itself."""
+
+    def address(self) -> Address:
+        """Return ``listen``, or raise an InputError if the node has none."""
+        if self.listen is None:
+            raise InputError(f'node {self.name!r} has no address: add listen = "HOST:PORT"')
+        return self.listen
 
 
 class Topology:
@@ -97,7 +106,7 @@ def _check(nodes: list[Node]) -> None:
     for node in nodes:
         if not _NAME.fullmatch(node.name):
             raise InputError(
-                f"{node.name!r} cannot name a node: use a letter, then letters, digits and _.-"
+                f"{node.name!r} cannot name a node: use a letter, then letters, digits, _ and -"
             )
         if names[node.name] > 1:
             raise InputError(f"two nodes are named {node.name!r}")
@@ -123,43 +132,54 @@ def _tiers(nodes: list[Node]) -> tuple[tuple[Node, ...], ...]:
     return tuple(tiers)
 
 
-def load_topology(source: str | PathLike[str]) -> Topology:
+def load_topology(source: Source) -> Topology:
     """Read a topology from a TOML file, or by name: "paper" (5-3-1) or "line" (1-1-1)."""
     if source in BUILT_IN:
         source = Path(__file__).with_name("topologies") / f"{source}.toml"
-    text = Path(source).read_text()
+    elif source != "-" and not os.path.exists(source):
+        raise InputError(f"{source} is not a file or a built-in topology ({', '.join(BUILT_IN)})")
+    text = read_text(source)
     try:
         return _parse(tomllib.loads(text))
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"{source}: {error}") from None
+    except RecursionError:
+        raise InputError(f"{name_of(source)}: values are nested too deeply") from None
+    except ValueError as error:
+        raise InputError(f"{name_of(source)}: {error}") from None
 
 
 def _parse(document: dict[str, Any]) -> Topology:
-    version = document.get("version")
+    # A later version may have other keys, so it is named before they are refused.
+    version = next((value for key, value in document.items() if key.lower() == "version"), None)
     if version is None:
         raise InputError(f"a topology file must begin with 'version = {_VERSION}'")
     if version != _VERSION or isinstance(version, bool):
         raise InputError(f"this release reads version {_VERSION}, not version {version!r}")
-    nodes = _table(document, ["version", "nodes"]).get("nodes", {})
-    if not isinstance(nodes, dict):
-        raise InputError("write each node as a table, such as [nodes.edge]")
+    nodes = _table(_settings(document, ["version", "nodes"]).get("nodes", {}))
     return Topology(_node(name, table) for name, table in nodes.items())
 
 
-def _table(table: object, known: Sequence[str]) -> dict[str, Any]:
-    if not isinstance(table, dict):
+def _table(value: object) -> dict[str, Any]:
+    if not isinstance(value, dict):
         raise InputError("write each node as a table, such as [nodes.edge]")
-    for key in table:
-        if key not in known:
+    return value
+
+
+def _settings(value: object, known: Collection[str]) -> dict[str, Any]:
+    settings = {}
+    for key, setting in _table(value).items():
+        if key.lower() not in known:
             raise InputError(f"unknown key {key!r}: choose from {', '.join(known)}")
-    return table
+        if key.lower() in settings:
+            raise InputError(f"{key.lower()} is given twice")
+        settings[key.lower()] = setting
+    return settings
 
 
 def _node(name: str, table: object) -> Node:
     fields = {}
     where = f"node {name!r}"
     try:
-        for key, value in _table(table, list(_KEYS)).items():
+        for key, value in _settings(table, _KEYS).items():
             where = f"node {name!r}, {key}"
             field, read = _KEYS[key]
             fields[field] = read(value)
