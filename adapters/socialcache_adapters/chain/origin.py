@@ -1,0 +1,59 @@
+"""A throwaway origin on loopback, which serves whatever was PUT to it."""
+
+import socketserver
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
+from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
+
+from socialcache.origin import WSGIHints, vouch
+
+_MEDIA = {"Content-Type": "application/octet-stream", "Cache-Control": "public, max-age=31536000"}
+
+
+class MediaStore:
+    """A WSGI application that keeps ``bodies`` and ``hints`` in memory, by path."""
+
+    def __init__(self) -> None:
+        self.bodies: dict[str, bytes] = {}
+        self.hints: dict[str, str] = {}
+        self.app = WSGIHints(self._answer, self.hints)
+
+    def _answer(self, environ: WSGIEnvironment, start_response: StartResponse) -> list[bytes]:
+        method, path = environ["REQUEST_METHOD"], environ["PATH_INFO"]
+        if method == "PUT":
+            body = environ["wsgi.input"].read(int(environ.get("CONTENT_LENGTH") or 0))
+            self.bodies[path] = body
+            start_response("201 Created", list(vouch(body, _MEDIA).items()))
+        elif method not in ("GET", "HEAD"):
+            start_response("405 Method Not Allowed", [("Allow", "GET, HEAD, PUT")])
+        elif (body := self.bodies.get(path)) is None:
+            start_response("404 Not Found", [])
+        else:
+            start_response("200 OK", [*_MEDIA.items(), ("Content-Length", str(len(body)))])
+            return [body if method == "GET" else b""]
+        return [b""]
+
+
+class _Server(socketserver.ThreadingMixIn, WSGIServer):
+    daemon_threads = True
+    request_queue_size = 256
+
+
+class _Quiet(WSGIRequestHandler):
+    def log_message(self, format: str, *args: Any) -> None:
+        pass
+
+
+@contextmanager
+def serving(app: WSGIApplication) -> Iterator[str]:
+    """Serve an application from threads on a free loopback port, and give its URL."""
+    with _Server(("127.0.0.1", 0), _Quiet) as server:
+        server.set_app(app)
+        threading.Thread(target=server.serve_forever, args=[0.05], daemon=True).start()
+        try:
+            yield f"http://127.0.0.1:{server.server_port}"
+        finally:
+            server.shutdown()
