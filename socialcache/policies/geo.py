@@ -1,0 +1,55 @@
+"""Geo-social weights: a standard priority, times how local an object's sharers are.
+
+Scellato, Mascolo, Musolesi and Crowcroft, "Track Globally, Deliver Locally", section 5.3. A boost
+is the weight, Geosocial or Geocascade, from ``socialcache.graph.CascadeTracker``. Entries with no
+weight all get the same tiny one, so they leave first, and with no hints each policy is its
+unweighted self. Ties go to the least recently used, where the paper draws lots.
+"""
+
+from .base import K, V
+from .ranked import RankedEntry, RankedPolicy
+
+# Powers of two, so that dividing by the least weight exactly undoes multiplying by it.
+_LEAST_WEIGHT = 2.0**-40
+_MOST_WEIGHT = 2.0**40
+
+
+def _weight(entry: RankedEntry) -> float:
+    return min(max(entry.boost, _LEAST_WEIGHT), _MOST_WEIGHT)
+
+
+class GeoLRUPolicy(RankedPolicy[K, V]):
+    """Evict the lowest weight times the cache's count of requests at the entry's last use."""
+
+    def priority(self, entry: RankedEntry) -> float:
+        return entry.tick * _weight(entry)
+
+
+class GeoLFUPolicy(RankedPolicy[K, V]):
+    """Evict the lowest weight times the requests since the entry was stored."""
+
+    def priority(self, entry: RankedEntry) -> float:
+        return entry.uses * _weight(entry)
+
+
+class GeoMixedPolicy(RankedPolicy[K, V]):
+    """Evict the lowest weight times (clock + requests); the clock rises to each victim's priority.
+
+    The clock takes that priority without its weight, which would otherwise compound.
+    """
+
+    _clock: float
+
+    def priority(self, entry: RankedEntry) -> float:
+        return (self._clock + entry.uses) * _weight(entry)
+
+    def popitem(self) -> tuple[K, V]:
+        """Remove and return the pair with the lowest priority, and advance the clock."""
+        if self._entries:
+            victim = self._victim()
+            self._clock = max(self._clock, victim.rank[0] / _weight(victim))
+        return super().popitem()
+
+    def _reset(self) -> None:
+        super()._reset()
+        self._clock = 0.0
