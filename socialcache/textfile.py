@@ -8,7 +8,8 @@ import sys
 import zlib
 from collections.abc import Generator, Iterator
 from contextlib import ExitStack, contextmanager
-from typing import Any, TextIO
+from pathlib import Path
+from typing import Any, BinaryIO, TextIO
 
 from .errors import InputError
 
@@ -66,6 +67,44 @@ def read_lines(source: Source) -> Generator[tuple[int, str], None, None]:
                 )
             # Files joined by cat carry a byte-order mark each.
             yield number, line.removeprefix("\ufeff")
+
+
+@contextmanager
+def writing(target: Source) -> Iterator[TextIO]:
+    """Open a file for UTF-8 text: ``-`` for standard output, and gzipped if its name ends in .gz.
+
+    An existing file is replaced only once the new one is complete.
+    """
+    try:
+        with ExitStack() as stack:
+            raw: Any = sys.stdout.buffer if target == "-" else stack.enter_context(_draft(target))
+            if os.fspath(target).endswith(".gz"):
+                raw = stack.enter_context(gzip.GzipFile("", "wb", fileobj=raw, mtime=0))
+            file = io.TextIOWrapper(raw, "utf-8", "surrogateescape", newline="")
+            stack.callback(file.detach)
+            yield file
+    except BrokenPipeError:
+        raise
+    except OSError as error:
+        raise InputError(f"{os.fspath(target)}: {error.strerror or error}") from None
+
+
+@contextmanager
+def _draft(target: Source) -> Iterator[BinaryIO]:
+    if os.path.exists(target) and not os.path.isfile(target):
+        with open(target, "wb") as device:
+            yield device
+        return
+    path = Path(target).resolve()
+    draft = path.with_name(f".{path.name}.{os.getpid()}")
+    try:
+        with open(draft, "xb") as file:
+            yield file
+        if path.exists():
+            draft.chmod(path.stat().st_mode)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 @contextmanager

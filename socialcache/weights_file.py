@@ -1,13 +1,13 @@
 """The weights of Equation 1 in a TOML file: ``socialcache tune`` writes it and clients read it."""
 
+import os
 import tomllib
 from dataclasses import asdict, fields
-from pathlib import Path
 from typing import Any
 
 from .errors import InputError
 from .priority import Weights
-from .textfile import Source, name_of, read_text
+from .textfile import Source, name_of, read_text, writing
 
 __all__ = ["load_weights", "save_weights"]
 
@@ -34,12 +34,13 @@ def save_weights(weights: Weights, path: Source) -> None:
     """Write a weights file."""
     lines = [f"{name} = {float(weight)!r}" for name, weight in asdict(weights).items()]
     note = "# Seconds of boost for each unit of influence, each KiB and each 1/km."
-    Path(path).write_text("\n".join([f"version = {_VERSION}", "", note, *lines, ""]))
+    with writing(path) as file:
+        file.write("\n".join([f"version = {_VERSION}", "", note, *lines, ""]))
 
 
 def parse_weights(text: str) -> Weights:
     """Read a command's argument: ``social=90,size=50.5,distance=0.05``, or a file's path."""
-    if "=" not in text or Path(text).is_file():
+    if "=" not in text or os.path.isfile(text):
         return load_weights(text)
     table: dict[str, Any] = {}
     for part in text.split(","):

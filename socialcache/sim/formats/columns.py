@@ -3,13 +3,14 @@
 import csv
 import re
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from typing import NamedTuple
+from typing import NamedTuple, TextIO
 
 from .reading import Lines, Reading, is_filler, quote
 
 _DELIMITERS = {",": "commas", ";": "semicolons", "\t": "tabs", "|": "bars"}
 _UNIT = re.compile(r"[(\[](?:s|sec|seconds|b|bytes|utc|deg|degrees)[)\]]|[\W_]")
-_FORMULA = re.compile(r"'*(?:=|[+@-].*[^\w.@-])", re.DOTALL)
+# A handle such as @alice can call nothing. A row that began with # would be read as a comment.
+_FORMULA = re.compile(r"'*(?:[=#]|[+@-].*[^\w.@-])", re.DOTALL)
 
 
 class Header(NamedTuple):
@@ -92,11 +93,14 @@ def _check(header: Header, required: Collection[str], reading: Reading) -> None:
             raise reading.error(header.line, f"both {rivals} could be the {name}: rename one")
 
 
-def protect(cell: str) -> str:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return "'" + cell if _FORMULA.match(cell) else cell
+def write_rows(file: TextIO, header: Iterable[str], rows: Iterable[Iterable[object]]) -> None:
+    """Write CSV, with an apostrophe before text that a spreadsheet would run as a formula."""
+    writer = csv.writer(file, lineterminator="\n")
+    writer.writerow(header)
+    for row in rows:
+        writer.writerow(f"'{c}" if isinstance(c, str) and _FORMULA.match(c) else c for c in row)
 
 
 def unprotect(cell: str) -> str:
-    """Undo ``protect``."""
+    """Remove the apostrophe that ``write_rows`` may have added."""
     return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell

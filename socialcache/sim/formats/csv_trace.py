@@ -1,13 +1,12 @@
 """Our own trace format: CSV with the columns time, action, user, key, size, lat, lon and boost."""
 
-import csv
 from collections.abc import Iterable, Iterator
 from functools import lru_cache
 from itertools import chain
 from typing import TextIO
 
 from ..request import Request
-from .columns import Header, protect, read_rows, unprotect
+from .columns import Header, read_rows, unprotect, write_rows
 from .numbers import parse_number, parse_place, parse_size
 from .reading import Lines, Reading, quote
 from .times import Times
@@ -61,9 +60,8 @@ def write_trace(requests: Iterable[Request], file: TextIO) -> None:
     rest = iter(requests)
     first = next(rest, None)
     width = len(COLUMNS) - (first is None or first.boost is None)
-    writer = csv.writer(file, lineterminator="\n")
-    writer.writerow(list(COLUMNS)[:width])
-    for time, post, user, key, size, place, boost in chain([first] if first else [], rest):
-        action = "post" if post else "view"
-        row = (time, action, protect(user or ""), protect(key), size, *(place or ("", "")), boost)
-        writer.writerow(row[:width])
+    rows = (
+        (time, "post" if post else "view", user, key, size, *(place or ("", "")), boost)[:width]
+        for time, post, user, key, size, place, boost in chain([first] if first else [], rest)
+    )
+    write_rows(file, list(COLUMNS)[:width], rows)

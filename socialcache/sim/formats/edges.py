@@ -5,10 +5,10 @@ from __future__ import annotations
 import csv
 import re
 from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, TextIO
 
 from ...textfile import Source
-from .columns import find_header, read_rows, unprotect
+from .columns import find_header, read_rows, unprotect, write_rows
 from .reading import Lines, Reading, is_filler, quote, start
 
 if TYPE_CHECKING:
@@ -48,6 +48,11 @@ def read_graph(source: Source, *, undirected: bool = False) -> nx.DiGraph[str]:
     if not reading.rows:
         raise reading.error(None, "there are no edges")
     return graph
+
+
+def write_graph(graph: nx.DiGraph[str], file: TextIO) -> None:
+    """Write a graph as CSV with the columns follower and followee."""
+    write_rows(file, _COLUMNS, graph.edges)
 
 
 def _pairs(

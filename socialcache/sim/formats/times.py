@@ -32,6 +32,8 @@ class Times:
         self._day_first: bool | None = None
 
     def __call__(self, text: str) -> float:
+        if self._dates is False and len(text) < 11 and text.replace(".", "", 1).isdecimal():
+            return float(text)
         if len(text) > _LONGEST:
             raise _unreadable(text)
         is_date = not _NUMBER.fullmatch(text) or bool(_DOTTED_DATE.fullmatch(text))

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import random
+from collections.abc import Callable
+from itertools import accumulate
 from typing import TYPE_CHECKING
 
 from ...places import Place
@@ -35,6 +37,9 @@ _CAPITALS = {
 }
 
 USERS = 300
+EQUAL_SIZE = 100_000
+"""The bytes of every object, in the workloads whose papers give objects one size."""
+
 _FOLLOWS = 8
 _CLUSTERING = 0.5
 _FOLLOW_BACK = 0.3
@@ -58,6 +63,12 @@ def builtin_graph(users: int = USERS, seed: int = 0) -> nx.DiGraph[str]:
 def draw_place(rng: random.Random) -> Place:
     """Return a capital, in proportion to its country's users."""
     return rng.choices(list(_CAPITALS), list(_CAPITALS.values()))[0]
+
+
+def zipf(rng: random.Random, count: int, exponent: float) -> Callable[[], str]:
+    """Return a function that draws one of ``count`` keys, the first of them the most popular."""
+    cumulative = list(accumulate(rank**-exponent for rank in range(1, count + 1)))
+    return lambda: str(rng.choices(range(count), cum_weights=cumulative)[0])
 
 
 def draw_size(rng: random.Random) -> int:

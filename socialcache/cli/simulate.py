@@ -1,0 +1,90 @@
+"""Replay a trace or an access log through a tree of caches, and compare policies with LRU.
+
+examples:
+  socialcache simulate access.log.gz --topology single --capacity 500MB
+  socialcache simulate trace.csv --graph follows.txt --capacity 1.5MB,15MB --html report.html
+"""
+
+import argparse
+import json
+from dataclasses import asdict, replace
+
+from .. import sim
+from ..policies import table
+from ..sim import summary
+from ..textfile import writing
+from ._inputs import add_replay_options, check_files, open_replay, ranged, show
+
+_USEFUL = ",".join(name for name in ("socialcache", "adaptive", "belady") if name in table.POLICIES)
+_REPORT_SCALES = (0.25, 0.5, 2, 4)
+_JSON_VERSION = 1
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "--policy",
+        nargs="?",
+        action="append",
+        const=_USEFUL,
+        metavar="NAME,...",
+        help=f"what to compare with LRU (default: {_USEFUL}): all, {', '.join(table.names())}",
+    )
+    add(
+        "--scale",
+        type=lambda text: [ranged(float, 0.000001, 10**6)(part) for part in text.split(",")],
+        metavar="X,...",
+        help="also replay with the capacities times each of these (with --html: 0.25,0.5,2,4)",
+    )
+    add("--html", metavar="FILE", help="also write a report with charts")
+    add(
+        "--price",
+        type=ranged(float, 0),
+        default=sim.Setup.price,
+        metavar="DOLLARS",
+        help="of a GB of fill (default: %(default)s)",
+    )
+    add(
+        "--communities",
+        metavar="FILE",
+        help="CSV of community and user, for bingo (default: detected from the requests)",
+    )
+    add_replay_options(parser)
+
+
+def run(args: argparse.Namespace) -> int:
+    inputs = [args.trace, args.graph, args.places, args.communities, args.weights, args.topology]
+    check_files(inputs, [args.html, "-"])
+    names = _policies(args.policy or [_USEFUL])
+    trace, setup, readings = open_replay(args)
+    communities = sim.read_communities(args.communities) if args.communities else None
+    simulation = sim.simulate(
+        trace,
+        names,
+        replace(setup, price=args.price, communities=communities),
+        scales=args.scale or (_REPORT_SCALES if args.html else ()),
+        jobs=args.jobs,
+        progress=True,
+    )
+    show([*readings, *summary.facts(simulation)], aside=args.json)
+    if args.json:
+        files = [vars(reading) for reading in readings]
+        print(
+            json.dumps({"version": _JSON_VERSION, "files": files, **asdict(simulation)}, indent=2)
+        )
+    else:
+        for title, rows in summary.tables(simulation):
+            print(f"\n{title}\n{summary.render(rows)}")
+        print(f"\n{summary.verdict(simulation)}")
+    if args.html:
+        with writing(args.html) as file:
+            file.write(sim.html_report(simulation, map(str, readings)))
+    return 0
+
+
+def _policies(lists: list[str]) -> list[str]:
+    names = [name.strip().lower() for name in ",".join(lists).split(",") if name.strip()]
+    for name in names:
+        if name != "all":
+            table.lookup(name)
+    return table.names() if "all" in names else names

@@ -1,0 +1,166 @@
+"""The replay: each tier serves a batch of steps, and hands its misses and posts to the next.
+
+A node's contents depend only on what reaches it, so this gives what walking each request up the
+tree would, and it lets each tier be timed and be shown its own future.
+"""
+
+import math
+import tempfile
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import partial
+from time import process_time
+from typing import Any, NamedTuple, Protocol
+
+from ..hint import Hint
+from ..policies.base import GetSizeOf, Timer
+from ..policies.table import Signal
+from ..topology import Node, Topology
+from .spool import Spool
+
+Step = tuple[float, int, str, int, bool, float, float | None]
+"""A routed request: its time, edge's index, key, size, whether it is a post, boost and age."""
+
+Batch = tuple[bool, list[Step]]
+"""Whether these steps are counted (those of the warm-up are not), and the steps."""
+
+# The signals whose boost for an object changes from one request to the next.
+_CHANGING = ("geosocial", "geocascade", "community", "popularity", "future")
+
+
+class Recipe(Protocol):
+    """How to build and feed a cache, as in the table of policies."""
+
+    @property
+    def signal(self) -> Signal:
+        """What a hint's boost must be."""
+
+    @property
+    def selective(self) -> bool:
+        """What is passed to ``put``."""
+
+    def build(self, maxsize: float, getsizeof: GetSizeOf[Any] | None, timer: Timer) -> Any:
+        """Return a cache with a ``Policy``'s ``get`` and ``put``. Each value is its own size."""
+
+
+@dataclass(slots=True)
+class Tally:
+    """What one node saw. Look-ups and hits are of views only."""
+
+    lookups: int = 0
+    hits: int = 0
+    hit_bytes: int = 0
+    fill_bytes: int = 0
+    posted_bytes: int = 0
+
+
+class Outcome(NamedTuple):
+    """Each node's tally by name, and each tier's processor seconds."""
+
+    tallies: dict[str, Tally]
+    seconds: list[float]
+
+
+def replay(batches: Iterable[Batch], tree: Topology, recipe: Recipe, overhead: int = 0) -> Outcome:
+    """Run the steps through a tree of empty caches."""
+    tiers = [_Tier(nodes, tree, recipe, overhead) for nodes in tree.tiers]
+    for tier in tiers:
+        if recipe.signal == "future" and tier.limited:
+            batches = _foresee(batches, tier.node_of)
+        batches = map(tier.serve, batches)
+    for _ in batches:
+        pass
+    tallies = {name: tally for tier in tiers for name, tally in tier.tallies.items()}
+    return Outcome(tallies, [tier.seconds for tier in tiers])
+
+
+class _Tier:
+    def __init__(
+        self, nodes: tuple[Node, ...], tree: Topology, recipe: Recipe, overhead: int
+    ) -> None:
+        self.limited = any(node.capacity.limit < math.inf for node in nodes)
+        self.tallies = {node.name: Tally() for node in nodes}
+        self.seconds = 0.0
+        # For each edge, the node of this tier above it; None where its path skips the tier.
+        self.node_of = [
+            next((node.name for node in tree.path(edge.name) if node.name in self.tallies), None)
+            for edge in tree.edges
+        ]
+        self._recipe, self._overhead = recipe, overhead
+        self._now = [0.0]
+        timer = partial(self._now.__getitem__, 0)
+        self._caches = {node.name: _build(node, recipe, timer) for node in nodes}
+
+    def serve(self, batch: Batch) -> Batch:
+        """Return the steps that go on up."""
+        counted, steps = batch
+        stations = [
+            None
+            if name is None
+            else (self._caches[name], self.tallies[name] if counted else Tally())
+            for name in self.node_of
+        ]
+        now, overhead, selective = self._now, self._overhead, self._recipe.selective
+        hinted = self.limited and self._recipe.signal != "none"
+        changing = hinted and self._recipe.signal in _CHANGING
+        upward = []
+        started = process_time()
+        for step in steps:
+            now[0], edge, key, size, post, boost, age = step
+            if station := stations[edge]:
+                cache, tally = station
+                if post:
+                    tally.posted_bytes += size
+                else:
+                    tally.lookups += 1
+                    if cache.get(key) is not None:
+                        tally.hits += 1
+                        tally.hit_bytes += size
+                        if changing:
+                            cache.rehint(key, Hint(boost))
+                        continue
+                    tally.fill_bytes += size
+                hint = Hint(boost, age=age, size=size, upload=post) if hinted else None
+                cache.put(key, size + overhead, hint, selective=selective)
+            upward.append(step)
+        if counted:
+            self.seconds += process_time() - started
+        return counted, upward
+
+
+class _Unlimited(dict[str, int]):
+    """A node that never evicts, and so needs no policy."""
+
+    def put(self, key: str, value: int, hint: Hint | None, *, selective: bool) -> None:
+        self[key] = value
+
+    def rehint(self, key: str, hint: Hint) -> None:
+        pass
+
+
+def _build(node: Node, recipe: Recipe, timer: Callable[[], float]) -> Any:
+    limit, in_bytes = node.capacity
+    if limit == math.inf:
+        return _Unlimited()
+    return recipe.build(limit, int if in_bytes else None, timer)
+
+
+def _foresee(batches: Iterable[Batch], node_of: list[str | None]) -> Iterator[Batch]:
+    """Make each boost the position of the object's next view at its node, or 0 if there is none."""
+
+    def backward(ahead: Spool[Batch]) -> Iterator[Batch]:
+        next_view: dict[tuple[str | None, str], int] = {}
+        position = sum(len(steps) for _, steps in ahead)
+        for counted, steps in reversed(ahead):
+            for index in reversed(range(len(steps))):
+                time, edge, key, size, post, _, age = steps[index]
+                boost = next_view.pop((node_of[edge], key), 0)
+                steps[index] = time, edge, key, size, post, boost, age
+                # A post brings its own copy, so nothing need be kept for the views after it.
+                if not post:
+                    next_view[node_of[edge], key] = position
+                position -= 1
+            yield counted, steps
+
+    with tempfile.TemporaryDirectory(prefix="socialcache-") as folder:
+        yield from reversed(Spool(folder, backward(Spool(folder, batches))))

@@ -1,0 +1,85 @@
+"""A simulation as one HTML page, with no script and nothing to fetch."""
+
+from collections.abc import Callable, Iterable, Iterator
+from html import escape
+
+from . import summary
+from .charts import bar_chart, line_chart
+from .results import Result, Simulation
+
+_HEAD = """<!doctype html>
+<html lang="en">
+<meta charset="utf-8">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>SocialCache simulation</title>
+<style>
+body { font: 15px/1.5 sans-serif; color: #222; background: #fff }
+body { max-width: 52em; margin: 2em auto; padding: 0 1em }
+svg { display: block; max-width: 100%; margin: 1.5em 0 }
+div { overflow-x: auto }
+li { white-space: pre-wrap; overflow-wrap: anywhere }
+table { border-collapse: collapse; font-variant-numeric: tabular-nums; white-space: nowrap }
+th, td { padding: .2em .7em; border-bottom: 1px solid #ddd; text-align: right }
+.name { text-align: left }
+</style>
+<h1>SocialCache simulation</h1>"""
+
+_TERMS = """<h2>Terms</h2>
+<p><b>Fill</b> is the bytes that views pull from the tier above. <b>Request hits</b> and
+<b>byte hits</b> are shares of the look-ups at the tiers together. <b>Latency</b> is the mean time
+that a view spends on the links above its edge. <b>Cache time</b> is the processor time of the
+caches' operations. <b>Paper GB</b> counts posts and fill at both ends of each link.
+<b>belady</b> knows the future, so no live cache can run it.</p>"""
+
+
+def html_report(simulation: Simulation, inputs: Iterable[str] = ()) -> str:
+    """Return the page. ``inputs`` say how the files were read."""
+    items = [*inputs, *summary.facts(simulation)]
+    parts = [
+        _HEAD,
+        f"<p><strong>{escape(summary.verdict(simulation))}</strong></p>",
+        "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>",
+        *_charts(simulation),
+        *(_table(title, rows) for title, rows in summary.tables(simulation)),
+        _TERMS,
+    ]
+    return "\n".join(parts) + "\n</html>\n"
+
+
+def _charts(simulation: Simulation) -> Iterator[str]:
+    bars = {
+        result.policy: {f"into {t.name}": t.fill_bytes for t in result.tiers if t.counted}
+        for result in simulation.results
+    }
+    yield bar_chart("Fill by policy and tier (less is better)", bars, summary.volume)
+    if not simulation.curves:
+        return
+    lru = {r.scale: r.fill_bytes for r in simulation.curves if r.policy == "lru"}
+
+    def curve(title: str, y: Callable[[Result], float], label: Callable[[float], str]) -> str:
+        lines: dict[str, list[tuple[float, float]]] = {}
+        for result in simulation.curves:
+            lines.setdefault(result.policy, []).append((result.scale, y(result)))
+        return line_chart(title, lines, "times the capacities given", "{:g}x".format, label)
+
+    yield curve("Fill by size of the caches", lambda r: r.fill_bytes, summary.volume)
+    yield curve(
+        "Fill against LRU's (below 0 is better)",
+        lambda r: r.fill_bytes / lru[r.scale] - 1 if lru[r.scale] else 0,
+        "{:+.1%}".format,
+    )
+    yield curve("Request hit ratio", lambda r: r.hit_ratio, "{:.1%}".format)
+
+
+def _table(title: str, table: summary.Table) -> str:
+    names = summary.label_columns(table[0])
+
+    def row(cells: list[str], tag: str) -> str:
+        starts = [f'<{tag} class="name">'] * names + [f"<{tag}>"] * (len(cells) - names)
+        inner = (
+            f"{start}{escape(cell)}</{tag}>" for start, cell in zip(starts, cells, strict=True)
+        )
+        return f"<tr>{''.join(inner)}</tr>"
+
+    rows = [row(table[0], "th"), *(row(cells, "td") for cells in table[1:])]
+    return "\n".join([f"<h2>{escape(title)}</h2>", "<div><table>", *rows, "</table></div>"])

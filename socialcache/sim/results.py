@@ -1,0 +1,135 @@
+"""The measures of a replay, for each tier and in total."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from ..priority import Weights
+from ..topology import Node, Topology
+from .replay import Outcome, Tally
+from .scenario import Census
+
+_PAPER_GB = 1024 * 10**6
+
+
+@dataclass(frozen=True)
+class Measures:
+    """What some nodes did. Look-ups, hits and fill are of views only."""
+
+    lookups: int
+    hits: int
+    hit_ratio: float
+    byte_hit_ratio: float
+    fill_bytes: int
+    """The bytes that misses pulled from above."""
+    paper_traffic_gb: float
+    """The SocialCache paper's measure: posts and fill at both ends of each link, in 10^6 KiB."""
+    latency_ms: float
+    """The mean time that a view spent on the links above: round trips and transfer."""
+    cost: float
+    """The price of the fill."""
+    seconds: float
+    """The processor time of the caches' operations."""
+
+
+@dataclass(frozen=True)
+class TierResult(Measures):
+    """One tier's measures."""
+
+    name: str
+    capacity: str
+    counted: bool
+    """If false, the tier stands beside the origin: the totals leave out its look-ups and fill."""
+
+
+@dataclass(frozen=True)
+class Result(Measures):
+    """One policy's totals at one size of the caches."""
+
+    policy: str
+    scale: float
+    tiers: list[TierResult]
+    nodes: dict[str, Tally]
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """What ``simulate`` returns."""
+
+    results: list[Result]
+    """One for each policy, at the capacities given."""
+    curves: list[Result]
+    """One for each scale and policy, if other scales were asked for."""
+    census: Census
+    weights: Weights | None
+    """Those of Equation 1, if a policy used it."""
+    notes: list[str]
+    """What the reader of the results should know about the input."""
+
+    def __getitem__(self, policy: str) -> Result:
+        """Return a policy's result at the capacities given."""
+        return {result.policy: result for result in self.results}[policy]
+
+
+def measure(policy: str, scale: float, tree: Topology, outcome: Outcome, price: float) -> Result:
+    """Return the result of a replay."""
+    tallies = outcome.tallies
+    views = sum(tallies[edge.name].lookups for edge in tree.edges)
+    traffic = {name: tally.posted_bytes for name, tally in tallies.items()}
+    waiting = {}
+    for name, node in tree.nodes.items():
+        tally = tallies[name]
+        round_trips = 2 * node.delay * (tally.lookups - tally.hits)
+        waiting[name] = round_trips + tally.fill_bytes / node.rate
+        traffic[name] += tally.fill_bytes * node.counted
+        if node.parent is not None:
+            traffic[name] += tally.posted_bytes
+            traffic[node.parent] += tally.fill_bytes * node.counted
+
+    def over(nodes: Sequence[Node], seconds: float) -> Measures:
+        counted = [tallies[node.name] for node in nodes if node.counted]
+        shown = counted or [tallies[node.name] for node in nodes]
+        lookups, hits = sum(t.lookups for t in shown), sum(t.hits for t in shown)
+        fill, hit_bytes = sum(t.fill_bytes for t in shown), sum(t.hit_bytes for t in shown)
+        return Measures(
+            lookups=lookups,
+            hits=hits,
+            hit_ratio=_ratio(hits, lookups),
+            byte_hit_ratio=_ratio(hit_bytes, hit_bytes + fill),
+            fill_bytes=fill,
+            paper_traffic_gb=sum(traffic[node.name] for node in nodes) / _PAPER_GB,
+            latency_ms=1000 * _ratio(sum(waiting[node.name] for node in nodes), views),
+            cost=fill / 10**9 * price if counted else 0.0,
+            seconds=seconds,
+        )
+
+    tiers = [
+        TierResult(
+            **vars(over(nodes, seconds)),
+            name=_tier_name(level, len(tree.tiers)),
+            capacity=_capacity(nodes),
+            counted=any(node.counted for node in nodes),
+        )
+        for level, (nodes, seconds) in enumerate(zip(tree.tiers, outcome.seconds, strict=True))
+    ]
+    total = over(list(tree.nodes.values()), sum(outcome.seconds))
+    return Result(**vars(total), policy=policy, scale=scale, tiers=tiers, nodes=tallies)
+
+
+def _ratio(part: float, whole: float) -> float:
+    return part / whole if whole else 0.0
+
+
+def _tier_name(level: int, tiers: int) -> str:
+    if level == 0:
+        return "edge"
+    if level == tiers - 1:
+        return "top"
+    return "middle" if tiers == 3 else f"middle {level}"
+
+
+def _capacity(nodes: Sequence[Node]) -> str:
+    def text(node: Node) -> str:
+        return str(node.capacity) + ("" if node.capacity.in_bytes else " objects")
+
+    least, *_, most = sorted([*nodes, nodes[0]], key=lambda node: node.capacity)
+    return text(most) if least.capacity == most.capacity else f"{text(least)} to {text(most)}"

@@ -1,0 +1,110 @@
+"""A trace made ready to replay: counted, routed to edges, and kept on disk."""
+
+import math
+import zlib
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import chain, islice
+from typing import Any
+
+from ..errors import InputError
+from ..places import Place
+from .replay import Batch, Step
+from .request import Request
+from .setup import Setup
+from .signals import Origin
+from .spool import Spool, batched
+
+
+@dataclass
+class Census:
+    """What a trace holds."""
+
+    posts: int = 0
+    views: int = 0
+    objects: int = 0
+    warmup: int = 0
+    """The first requests, which fill the caches and are not counted."""
+    unposted_views: int = 0
+    """Views of an object not yet posted. Each is an ordinary miss the first time."""
+    posts_outside_graph: int = 0
+    """Posts by a user whom the graph lacks, which have no social boost."""
+    unplaced: int = 0
+    """Requests with no known place, which are routed by a hash of the user."""
+    recorded_boosts: int = 0
+
+
+class Scenario:
+    """Reads the requests once, into a folder, and then gives their steps for any tracker."""
+
+    def __init__(self, requests: Iterable[Request], setup: Setup, folder: str) -> None:
+        self.setup, self.tree, self.census = setup, setup.tree(), Census()
+        self._folder = folder
+        self._places = dict(setup.places or {})
+        self._routed = Spool(folder, batched(self._route(requests)))
+        self.origin = Origin(setup, self.tree, self._places)
+        self.length = self.census.posts + self.census.views
+        warmup = self.census.warmup = int(setup.warmup * (self.length if setup.warmup < 1 else 1))
+        if warmup and warmup >= self.length:
+            raise InputError(f"a warm-up of {warmup:,} leaves none of the {self.length:,} requests")
+
+    def batches(
+        self, tracker: Callable[[Request], Any], start: int, stop: int | None = None
+    ) -> Spool[Batch]:
+        """Return the steps up to request ``stop``, of which those from ``start`` are counted.
+
+        Each step's boost is what the tracker returns for its request.
+        """
+        steps = islice(self._steps(tracker), stop)
+        parts = (False, islice(steps, start)), (True, steps)
+        keep_posts = self.setup.write_through
+        batches = (
+            (counted, batch if keep_posts else [step for step in batch if not step[4]])
+            for counted, part in parts
+            for batch in batched(part)
+        )
+        return Spool(self._folder, batches)
+
+    def _steps(self, tracker: Callable[[Request], Any]) -> Iterator[Step]:
+        for row, edge, age in chain.from_iterable(self._routed):
+            request = Request._make(row)
+            yield request.time, edge, request.key, request.size, request.post, tracker(request), age
+
+    def _route(self, requests: Iterable[Request]) -> Iterator[tuple[Any, int, float | None]]:
+        census, graph, edges = self.census, self.setup.graph, self.tree.edges
+        placed = all(edge.place for edge in edges)
+        posted: dict[str, float | None] = {}
+        latest = -math.inf
+
+        @lru_cache(maxsize=65_536)
+        def nearest(place: Place) -> int:
+            return edges.index(self.tree.nearest(place))
+
+        for request in requests:
+            time, post, user, key, size, place, boost = request
+            if not latest <= time < math.inf or not size >= 0:
+                raise InputError(f"requests need times in order and sizes from 0 up: {request}")
+            latest = time
+            if post:
+                posted[key] = time
+                census.posts += 1
+                census.posts_outside_graph += graph is not None and user not in graph
+            else:
+                census.views += 1
+            since = posted.setdefault(key, None)
+            census.unposted_views += since is None
+            census.recorded_boosts += boost is not None
+            if user is not None:
+                if place is None:
+                    place = self._places.get(user)
+                else:
+                    self._places.setdefault(user, place)
+            if place is not None and placed:
+                edge = nearest(place)
+            else:
+                edge = zlib.crc32(ascii(user).encode()) % len(edges) if user is not None else 0
+                census.unplaced += len(edges) > 1
+            # A plain tuple pickles several times faster than a named one.
+            yield tuple(request), edge, None if since is None else time - since
+        census.objects = len(posted)
