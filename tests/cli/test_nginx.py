@@ -1,0 +1,93 @@
+import pytest
+
+from socialcache.cli import main
+from tests.adapters.nginx.rig import Nginx, wait_for
+
+
+def test_runs_beside_nginx_which_outlives_it(tmp_path):
+    def visit(prefix):
+        assert all(nginx.get(f"/{prefix}{number}").body == bytes(1000) for number in range(10))
+
+    with Nginx(tmp_path, "--capacity", "5kB", printing=["--backstop", "1GB"]) as nginx:
+        with nginx.attached("--policy", "lru") as process:
+            visit("a")
+            wait_for(lambda: len(nginx.files()) == 3)
+            process.kill()
+        visit("b")
+        wait_for(lambda: nginx.log.read_bytes().count(b"\n") == 20)
+        assert len(nginx.files()) == 13
+        with nginx.attached("--policy", "lru") as process:
+            assert len(nginx.files()) == 3
+            visit("c")
+            wait_for(lambda: len(nginx.files()) == 3)
+        assert process.returncode == 0
+        assert process.totals == {"requests": 10, "deleted": 20, "files": 3, "bytes": nginx.size()}
+    assert (tmp_path / "error.log").read_text() == ""
+
+
+def test_sweeps_keep_the_capacity_with_no_log_at_all(tmp_path):
+    unlogged = [("if=.upstream_cache_status", "if=0")]
+    with Nginx(
+        tmp_path, "--capacity", "5kB", printing=["--backstop", "1GB"], edits=unlogged
+    ) as nginx:
+        with nginx.attached("--sweep", "0.1", "--policy", "lru") as process:
+            for number in range(10):
+                nginx.get(f"/{number}")
+            wait_for(lambda: len(nginx.files()) == 3)
+        assert process.totals["requests"] == 0
+
+
+def test_the_backstop_bounds_the_folder_while_it_is_down(tmp_path):
+    with Nginx(tmp_path, "--capacity", "100kB") as nginx:
+        for number in range(10):
+            nginx.origin.objects[f"/{number}"] = 90_000, {}
+            nginx.get(f"/{number}")
+        wait_for(lambda: nginx.size() <= 400_000)  # nginx looks every 10 seconds.
+        assert nginx.get("/9").hit
+
+
+@pytest.mark.parametrize(
+    ("upstream", "lines"),
+    [
+        ("HTTP://Origin.example/", ["server origin.example:80;", "Host origin.example;"]),
+        ("https://[::1]", ["server [::1]:443;", "proxy_ssl_verify on;", "Host [::1];"]),
+        ("https://a:8443", ["server a:8443;", "proxy_ssl_name a;", "Host a:8443;"]),
+    ],
+)
+def test_prints_the_upstream(capsys, upstream, lines):
+    command = ["nginx", "--cache", "c", "--capacity", "1GB", "--print-config"]
+    assert main([*command, "--upstream", upstream]) == 0
+    printed = capsys.readouterr().out
+    assert all(line in printed for line in [*lines, "max_size=4000000000 "])
+
+
+PRINT = ["--print-config", "--upstream", "http://origin"]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        (["--capacity", "150"], "needs a unit"),
+        (["--capacity", "unlimited"], "not the size of a folder"),
+        (["--policy", "belady"], "needs the future"),
+        (["--levels", "3"], "not a value for levels"),
+        (["--max-boost", "nan"], "not a number of seconds"),
+        (["--cache", "absent"], "absent is not a folder"),
+        (["--log", "absent"], "absent does not exist"),
+        (["--log", "."], "not a plain file"),
+        (["--inner"], "add --print-config"),
+        (["--print-config"], "needs --upstream"),
+        ([*PRINT, "--upstream", "origin:80"], "not an upstream"),
+        ([*PRINT, "--upstream", "http://origin/media"], "not an upstream"),
+        ([*PRINT, "--upstream", "http://origin;}"], "not an upstream"),
+        ([*PRINT, "--listen", "80"], "not an address"),
+        ([*PRINT, "--backstop", "1MB"], "below --capacity"),
+        ([*PRINT, "--log", "$uri"], "would misread"),
+        ([*PRINT, "--cache", 'a";\nb'], "would misread"),
+    ],
+)
+def test_a_mistake_is_one_line(tmp_path, monkeypatch, capsys, options, message):
+    monkeypatch.chdir(tmp_path)
+    assert main(["nginx", "--cache", ".", "--log", "log", "--capacity", "1GB", *options]) == 2
+    printed, error = capsys.readouterr()
+    assert message in error and error.count("\n") == 1 and not printed
