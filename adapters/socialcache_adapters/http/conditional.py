@@ -47,6 +47,11 @@ def unconditional(fields: Fields) -> Fields:
     return fields.without(_CONDITIONS | RANGE)
 
 
+def is_conditional(fields: Fields) -> bool:
+    """Say whether a request may be answered with 304."""
+    return any(name in fields for name in _CONDITIONS)
+
+
 def confirms(answer: Response, method: str, stored: Response, size: int) -> bool:
     """Say whether the answer to a validating request shows a stored body to be current."""
     if answer.status == 304:

@@ -65,6 +65,10 @@ class Fields:
         values = self._values.get(name)
         return None if values is None else ", ".join(values)
 
+    def lines(self, name: str) -> list[str]:
+        """Return the value of each of a field's lines."""
+        return self._values.get(name, [])
+
     def members(self, name: str) -> list[str]:
         """Return the members of a list, which a comma in quotes does not split."""
         found = _MEMBER.findall(self.get(name) or "")

@@ -1,6 +1,5 @@
 """What a shared cache may keep (RFC 9111 section 3), and what makes it forget (section 4.4)."""
 
-import sys
 from dataclasses import dataclass
 
 from .directives import governing
@@ -35,8 +34,12 @@ class Stored:
     @property
     def response(self) -> Response:
         """Its status and fields."""
-        parts = self.head.split("\n")
-        return Response(self.status, Fields(zip(parts[::2], parts[1::2], strict=True)))
+        return Response(self.status, _unpack(self.head))
+
+    @property
+    def key(self) -> str:
+        """What a policy knows it by."""
+        return f"{self.variant}://{self.url}"
 
     def age(self, now: float) -> float:
         """Return the seconds since the origin made or confirmed it."""
@@ -76,25 +79,33 @@ def to_store(
     ):
         return None
     # A page for someone with a session is shared only if the origin says so.
-    personal = "cookie" in request.fields or any(name in fields for name in COOKIES)
+    personal = is_personal(request) or any(name in fields for name in COOKIES)
     terms = freshness(response, now, guess=not personal)
     if terms is None or not (terms.reusable or "etag" in fields or "last-modified" in fields):
         return None
     withheld = {name.strip().lower() for name in directives.get("no-cache", "").split(",")}
     kept = fields.without({"age", "cache-status", *withheld, *(() if cookies else COOKIES)})
     head = "\n".join(part for line in kept for part in line)
-    names = tuple(map(sys.intern, vary))
     birth = born(fields, sent, now)
-    return Stored(request.url, names, variant(request, vary), response.status, head, birth, terms)
+    return Stored(request.url, vary, variant(request, vary), response.status, head, birth, terms)
 
 
-def speaks_for_all(request: Request, response: Response) -> bool:
-    """Say whether an answer that may not be kept shows that nobody's answer would be."""
-    return (
-        response.status < 500
-        and response.status not in _CONDITIONAL
-        and not any(name in request.fields for name in ("authorization", "cookie"))
-    )
+def restored(
+    url: str, vary: list[str], variant: str, status: int, head: str, born: float
+) -> Stored:
+    """Return a response that was kept before, with its terms worked out anew."""
+    terms = freshness(Response(status, _unpack(head)), born) or Freshness(0.0)
+    return Stored(url, tuple(vary), variant, status, head, born, terms)
+
+
+def is_personal(request: Request) -> bool:
+    """Say whether a request carries credentials."""
+    return "authorization" in request.fields or "cookie" in request.fields
+
+
+def is_typical(response: Response) -> bool:
+    """Say whether a response shows what a URL gives, unlike a failure or a partial answer."""
+    return response.status < 500 and response.status not in _CONDITIONAL
 
 
 def invalidated(request: Request, response: Response) -> set[str]:
@@ -103,3 +114,8 @@ def invalidated(request: Request, response: Response) -> set[str]:
         return set()
     named = (response.fields.get(name) for name in ("location", "content-location"))
     return {request.url, *filter(None, map(request.resolve, named))}
+
+
+def _unpack(head: str) -> Fields:
+    parts = iter(head.split("\n"))
+    return Fields(zip(parts, parts, strict=False))

@@ -1,0 +1,139 @@
+"""The hooks, which only translate between mitmproxy's flows and a node."""
+
+import re
+import time
+from contextlib import ExitStack
+from functools import partial
+
+from mitmproxy import ctx, http
+from mitmproxy.proxy.mode_specs import ProxyMode, ReverseMode
+
+from socialcache import header
+from socialcache.address import Address
+from socialcache.errors import InputError
+
+from ..http.fields import Fields
+from ..http.messages import Request, Response, normal_authority, plain_text
+from ..proxy.admin import answer_admin
+from ..proxy.listener import Listener
+from ..proxy.node import Node
+from ..proxy.settings import Settings
+from .relay import Relay
+from .tls import upstream_context
+
+_NOT_FORWARDED = frozenset({"host", "expect"})
+_TOKEN = re.compile(rb"[-!#$%&'*+.^_`|~0-9a-zA-Z]+")
+_TARGET = re.compile(rb"/[!-\"$-~\x80-\xff]*|\*")
+_HIGH_BYTE = re.compile(r"[\x80-\xff]")
+_CONTROL = re.compile(r"[\0\n-\r]")
+
+
+class Caching:
+    """Answers the flows of one reverse proxy. Make it in mitmproxy's event loop."""
+
+    def __init__(self, settings: Settings) -> None:
+        mode = _reverse_mode()
+        self._settings = settings
+        self._upstream = Address(*mode.address)
+        tls = upstream_context(self._upstream.host) if mode.scheme == "https" else None
+        with ExitStack() as stack:
+            self._node = Node(settings, self._upstream, tls)
+            stack.callback(self._node.close)
+            self.relay = Relay()
+            stack.callback(self.relay.listener.close)
+            if settings.admin:
+                admin = Listener(settings.admin, partial(answer_admin, self._node.tier.report))
+                stack.callback(admin.close)
+            self._stack = stack.pop_all()
+
+    def requestheaders(self, flow: http.HTTPFlow) -> None:
+        """Take a request that has a body now, so that the body streams."""
+        if _may_have_body(flow.request):
+            self._take(flow, has_body=True)
+
+    def request(self, flow: http.HTTPFlow) -> None:
+        """Take any other request once the addons before this one have had their say."""
+        if not flow.request.stream:
+            self._take(flow, has_body=bool(flow.request.raw_content))
+
+    def responseheaders(self, flow: http.HTTPFlow) -> None:
+        """Stream whatever comes from a server."""
+        assert flow.response is not None
+        if flow.response.raw_content is None:
+            flow.response.stream = True
+            if not self.relay.restore(flow) and not self._settings.inner:
+                flow.response.headers.pop(header.NAME, None)
+        else:
+            self.relay.restore(flow)
+
+    def error(self, flow: http.HTTPFlow) -> None:
+        """Forget a flow that has ended early."""
+        self.relay.restore(flow)
+
+    def done(self) -> None:
+        """Close the listeners and the store."""
+        self._stack.close()
+
+    def _take(self, flow: http.HTTPFlow, *, has_body: bool) -> None:
+        if flow.response or flow.error:
+            return
+        request = self._read(flow, has_body)
+        if request is None:
+            _respond(flow, *plain_text(400, "The request's Host, target or fields are malformed."))
+        elif answer := self._node.at_once(request):
+            _respond(flow, *answer)
+        elif not has_body and request.method == "GET" and _is_websocket(flow.request):
+            flow.request.host_header = request.authority
+        else:
+            flow.request.stream = has_body and flow.request.raw_content is None
+            flow.request.data.path = request.target.encode()
+            self.relay.divert(flow, partial(self._node.answer, request))
+
+    def _read(self, flow: http.HTTPFlow, has_body: bool) -> Request | None:
+        data = flow.request.data
+        fields = Fields.decode(data.headers.fields)
+        scheme = "https" if flow.client_conn.tls else "http"
+        named = data.authority.decode("latin-1") or fields.get("host") or str(self._upstream)
+        authority = self._settings.host or normal_authority(named, scheme)
+        if (
+            authority is None
+            or not (_TOKEN.fullmatch(data.method) and _TARGET.fullmatch(data.path))
+            or _CONTROL.search("".join(value for _, value in fields))
+        ):
+            return None
+        fields = fields.end_to_end().without(_NOT_FORWARDED)
+        if not flow.request.is_http11 and "cookie" in fields:
+            fields = fields.replacing(("Cookie", "; ".join(fields.lines("cookie"))))
+        target = _HIGH_BYTE.sub(lambda byte: f"%{ord(byte[0]):02X}", data.path.decode("latin-1"))
+        return Request(data.method.decode(), scheme, authority, target, fields, has_body)
+
+
+def _reverse_mode() -> ReverseMode:
+    mode, *others = map(ProxyMode.parse, ctx.options.mode or ["regular"])
+    if others or not isinstance(mode, ReverseMode) or mode.scheme not in ("http", "https"):
+        raise InputError("it caches for one site: run with one --mode reverse:http(s)://HOST:PORT")
+    return mode
+
+
+def _may_have_body(request: http.Request) -> bool:
+    if (length := request.headers.get("content-length")) is not None:
+        return bool(length != "0")
+    if request.is_http10 or request.is_http11:
+        return "transfer-encoding" in request.headers
+    return request.method not in ("GET", "HEAD")
+
+
+def _is_websocket(request: http.Request) -> bool:
+    return str(request.headers.get("upgrade")).lower() == "websocket"
+
+
+def _respond(flow: http.HTTPFlow, response: Response, body: bytes) -> None:
+    fields = response.fields.encode()
+    if flow.request.is_http10:
+        fields.append((b"Connection", b"close"))
+    now = time.time()
+    reason, headers = response.reason.encode(), http.Headers(fields)
+    # Response.make would compress a compressed body again.
+    flow.response = http.Response(
+        b"HTTP/1.1", response.status, reason, headers, body, None, now, now
+    )

@@ -1,0 +1,62 @@
+"""The way round mitmproxy's limits on an addon.
+
+A response that an addon makes cannot stream, and a fetch that mitmproxy makes belongs to one
+client. So a request that cannot be answered at once is sent to a listener in this same process,
+which mitmproxy takes for the server. The listener acts only on a ticket, a random name for a
+request that the addon has already read, so no other process can make it do anything.
+"""
+
+import secrets
+from collections.abc import Awaitable, Callable
+
+import h11
+from mitmproxy import connection, http
+
+from socialcache.address import Address
+
+from ..http.messages import plain_text
+from ..proxy.listener import Listener
+from ..proxy.wire import Client
+
+Job = Callable[[Client], Awaitable[None]]
+
+_TICKET = "socialcache-ticket"
+
+
+class Relay:
+    """Lets a coroutine be the server of a flow."""
+
+    def __init__(self) -> None:
+        self.listener = Listener(Address("127.0.0.1", 0), self._redeem)
+        self._jobs: dict[bytes, Job] = {}
+
+    def divert(self, flow: http.HTTPFlow, job: Job) -> None:
+        """Have ``job`` answer a flow."""
+        request, ticket = flow.request, secrets.token_hex(16)
+        data = request.data
+        self._jobs[ticket.encode()] = job
+        flow.metadata[_TICKET] = (ticket, data.scheme, data.host, data.port)
+        request.headers[_TICKET] = ticket
+        # The setters of host and port would rewrite the Host field.
+        data.scheme, (data.host, data.port) = b"http", self.listener.address
+        flow.server_conn = connection.Server(address=self.listener.address)
+        # mitmproxy turns HTTP/2 into HTTP/1.1 without marking where such a body ends.
+        if (request.stream or request.raw_content) and "content-length" not in request.headers:
+            request.headers.setdefault("transfer-encoding", "chunked")
+
+    def restore(self, flow: http.HTTPFlow) -> bool:
+        """Show a flow to other addons as it came, and say whether it had been diverted."""
+        if _TICKET not in flow.metadata:
+            return False
+        data = flow.request.data
+        ticket, data.scheme, data.host, data.port = flow.metadata.pop(_TICKET)
+        self._jobs.pop(ticket.encode(), None)
+        flow.request.headers.pop(_TICKET, None)
+        return True
+
+    async def _redeem(self, request: h11.Request, client: Client) -> None:
+        job = self._jobs.pop(dict(request.headers).get(_TICKET.encode(), b""), None)
+        if job is None:
+            await client.refuse(*plain_text(403, "This port is for the proxy's own use."))
+        else:
+            await job(client)

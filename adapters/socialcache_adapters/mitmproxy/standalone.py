@@ -1,0 +1,103 @@
+"""A mitmproxy with only the addons that a cache needs, as ``socialcache proxy`` runs it."""
+
+# mypy: allow-untyped-calls
+
+import asyncio
+import logging
+import signal
+import sys
+import time
+from collections.abc import Sequence
+from contextlib import suppress
+
+from mitmproxy import ctx, exceptions, http, master, options, tls
+from mitmproxy.addons import core, disable_h2c, next_layer, proxyserver, tlsconfig
+
+from socialcache.address import Address
+from socialcache.errors import InputError
+
+from ..proxy.listener import cannot_listen
+from ..proxy.settings import Settings
+from .addon import Caching
+
+_GRACE_SECONDS = 3.0
+
+
+class _Tls(tlsconfig.TlsConfig):
+    """Writes no certificate authority into the user's home until a client asks for TLS."""
+
+    def running(self) -> None:
+        pass
+
+    def tls_clienthello(self, tls_clienthello: tls.ClientHelloData) -> None:
+        if self.certstore is None:
+            self.configure({"confdir"})
+        super().tls_clienthello(tls_clienthello)
+
+
+class _Forgetful:
+    """mitmproxy would keep every message of a WebSocket for as long as it is open."""
+
+    def websocket_message(self, flow: http.HTTPFlow) -> None:
+        assert flow.websocket is not None
+        del flow.websocket.messages[:-1]
+
+
+def run(upstream: str, listen: Address, settings: Settings, extra: Sequence[str]) -> None:
+    """Serve until SIGINT or SIGTERM. ``extra`` holds mitmproxy's options as ``NAME=VALUE``."""
+    logging.basicConfig(format=f"%(asctime)s {settings.name}: %(message)s", level=logging.WARNING)
+    if sys.platform != "win32":
+        import resource
+
+        # A miss holds four sockets, and the usual soft limit is 1,024.
+        _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
+        with suppress(ValueError, OSError):
+            resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
+    asyncio.run(_serve(upstream, listen, settings, extra))
+
+
+async def _serve(upstream: str, listen: Address, settings: Settings, extra: Sequence[str]) -> None:
+    host = master.Master(options.Options())
+    server = proxyserver.Proxyserver()
+    host.addons.add(core.Core(), disable_h2c.DisableH2C(), server, next_layer.NextLayer())
+    host.addons.add(_Tls(), _Forgetful())
+    try:
+        ctx.options.update(
+            mode=[f"reverse:{upstream}"],
+            listen_host=listen.host,
+            listen_port=listen.port,
+            connection_strategy="lazy",
+            keep_host_header=True,
+            rawtcp=False,
+        )
+        ctx.options.set(*extra)
+    except exceptions.OptionsError as error:
+        raise InputError(f"--set: {error}") from None
+    stop = asyncio.Event()
+    loop = asyncio.get_running_loop()
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+    caching = Caching(settings)
+    host.addons.add(caching)
+    try:
+        await _listen(server, listen)
+        await host.running()
+        about = f"{settings.capacity}, {settings.policy}"
+        print(f"{settings.name}: caching {upstream} on {listen} ({about})", file=sys.stderr)
+        await stop.wait()
+        await server.servers.update([])
+        deadline = time.monotonic() + _GRACE_SECONDS
+        while caching.relay.listener.busy and time.monotonic() < deadline:
+            await asyncio.sleep(0.05)
+    finally:
+        # Connections that are cancelled as the loop ends have nothing to report.
+        logging.disable()
+        await host.done()
+
+
+async def _listen(server: proxyserver.Proxyserver, address: Address) -> None:
+    logging.disable()
+    listening = await server.setup_servers()
+    logging.disable(logging.NOTSET)
+    if not listening:
+        raise cannot_listen(address, next(iter(server.servers)).last_exception)

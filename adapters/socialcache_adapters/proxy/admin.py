@@ -1,0 +1,24 @@
+"""The routes of the admin listener."""
+
+import h11
+from prometheus_client import generate_latest
+
+from ..http.messages import plain_text
+from .report import Report
+from .wire import Client
+
+
+async def answer_admin(report: Report, request: h11.Request, client: Client) -> None:
+    """Serve /health and /metrics from the proxy's own event loop, so a stuck node fails both."""
+    path = request.target.partition(b"?")[0]
+    if request.method not in (b"GET", b"HEAD"):
+        response, body = plain_text(405, "Use GET.", ("Allow", "GET, HEAD"))
+    elif path == b"/health":
+        response, body = plain_text(200, "ok")
+    elif path == b"/metrics":
+        metrics = generate_latest(report.registry).decode().removesuffix("\n")
+        response, body = plain_text(200, metrics)
+        response = response.replacing(("Content-Type", "text/plain; version=0.0.4; charset=utf-8"))
+    else:
+        response, body = plain_text(404, "Try /health or /metrics.")
+    await client.respond(response, b"" if request.method == b"HEAD" else body)

@@ -1,0 +1,228 @@
+"""Fetches for GET and HEAD. Each runs apart from the clients that wait for it."""
+
+import asyncio
+import time
+from collections.abc import AsyncIterator
+
+from cachetools import TTLCache
+
+from ..http import conditional
+from ..http.messages import Request, Response
+from ..http.storing import Stored, is_personal, is_typical
+from ..http.vary import variant
+from ..store.body import Body
+from ..store.store import Entry
+from .spool import Spool
+from .tier import Tier
+from .upstream import UpstreamError
+
+SERVER_ERRORS = frozenset({500, 502, 503, 504})
+
+_UNSHARED_URLS = 4096
+_UNSHARED_SECONDS = 120
+
+
+class Fetch:
+    """One request upstream, which validates a stale entry or fills a new one if it can."""
+
+    def __init__(self, tier: Tier, request: Request, stale: Entry | None, *, widen: bool) -> None:
+        """With ``widen``, ask for the whole body although the client wants a range."""
+        self.spool = Spool()
+        self.ready = asyncio.Event()
+        """Set once there is a ``response`` or an ``error``."""
+        self.response: Response | None = None
+        self.error: UpstreamError | None = None
+        self.stored: Stored | None = None
+        """What may be kept of the response, whether or not there is room for it."""
+        self.confirmed = False
+        """Whether the stale entry's body is current, and ``response`` is its new head."""
+        self.status = 0
+        """The status that upstream gave."""
+        self._followers = 0
+        self._entry: Entry | None = None
+        self._tier, self.request, self._stale = tier, request, stale
+        self._mark = tier.store.changes.mark
+        self._body: Body | None = None
+        fields = request.fields.without(conditional.RANGE) if widen else request.fields
+        validating = conditional.validating(fields, stale.stored.response) if stale else None
+        self._validates = validating is not None
+        self.widened = widen and "range" in request.fields
+        self.reworded = self.widened or self._validates
+        """Whether the client's own conditions or range are still to be applied to the response."""
+        self._outgoing = request.with_fields(validating or fields)
+        self._narrowed = "range" in fields or (
+            conditional.is_conditional(fields) and not validating
+        )
+
+    @property
+    def fills(self) -> bool:
+        """Whether every byte so far is held."""
+        return self._body is not None
+
+    def shares_with(self, request: Request) -> bool:
+        """Say whether the response that has come answers another request too."""
+        stored = self.stored
+        return (
+            stored is not None
+            and self.fills
+            and stored.matches(request)
+            and stored.freshness.allows(stored.age(time.time()), request.directives)
+        )
+
+    def may_serve(self, request: Request, vary: tuple[str, ...]) -> bool:
+        """Say whether a request should join, given the Vary that its URL is thought to have."""
+        if self._is_void():
+            return False
+        if self.ready.is_set():
+            return self.shares_with(request)
+        return (
+            self.request.method == "GET"
+            and not self._narrowed
+            and variant(request, vary) == variant(self.request, vary)
+        )
+
+    def add_follower(self) -> None:
+        """Count another client as a use of the entry, now or once there is one."""
+        self._followers += 1
+        if self._entry:
+            self._tier.store.use(self._entry)
+
+    async def run(self, fetches: "Fetches") -> None:
+        """Fetch, and store what may be stored."""
+        tier, complete = self._tier, False
+        sent = time.time()
+        try:
+            async with tier.upstream.exchange(tier.forwarded(self._outgoing)) as (response, chunks):
+                self.response, self.status = response, response.status
+                with tier.report.containing("judging a response"):
+                    self._judge(response, sent)
+                    fetches.learn(self)
+                self.ready.set()
+                complete = await self._pump(chunks)
+                # Nothing has waited since the last byte came, so no client has seen it yet.
+                if complete:
+                    with tier.report.containing("storing a response"):
+                        self._commit()
+        except UpstreamError as error:
+            self.error = error
+        except Exception as error:
+            tier.report.fault("fetching", error)
+        finally:
+            self._body = self._body if complete else None
+            self.spool.end(complete=complete)
+            self.ready.set()
+
+    def _is_void(self) -> bool:
+        return self._tier.store.changes.since(self._mark, self.request.url)
+
+    def _judge(self, response: Response, sent: float) -> None:
+        request, stale, store = self.request, self._stale, self._tier.store
+        if stale and response.status in SERVER_ERRORS:
+            return
+        if stale and self._validates:
+            old = stale.stored.response
+            self.confirmed = conditional.confirms(response, request.method, old, stale.body.size)
+            if self.confirmed:
+                self.response = response = conditional.refreshed(old, response)
+        if self.confirmed or request.method == "GET":
+            self.stored = self._tier.to_store(request, response, sent, time.time())
+        if stale and self.confirmed and self.stored:
+            with stale.body:
+                store.refresh(stale, self.stored)
+            return
+        if self.stored and not self._is_void():
+            self._body = store.room.new_body(response.length or 0)
+        if self._body:
+            self.spool.hold(self._body)
+        elif stale and is_typical(response) and (self.stored or not is_personal(request)):
+            store.remove(stale)
+
+    async def _pump(self, chunks: AsyncIterator[bytes]) -> bool:
+        async for chunk in chunks:
+            if not self._keep(chunk) and not await self.spool.taken():
+                return False
+            self.spool.publish(chunk)
+        return True
+
+    def _keep(self, chunk: bytes) -> bool:
+        body, self._body = self._body, None
+        if body:
+            with self._tier.report.containing("storing a response"):
+                self._body = body if self._tier.store.room.grow(body, chunk) else None
+        return self.fills
+
+    def _commit(self) -> None:
+        store = self._tier.store
+        if not self.stored or not self._body or self._is_void():
+            return
+        latest = store.find(self.request)
+        if latest and latest is not self._stale and latest.stored.born > self.stored.born:
+            return  # A later fetch has overtaken this one.
+        self._entry = store.put(self.request, self.stored, self._body)
+        if self._entry:
+            for _ in range(self._followers):
+                store.use(self._entry)
+
+
+class Fetches:
+    """The fetches in flight, and a short memory of the URLs for which joining one is no use."""
+
+    def __init__(self, tier: Tier) -> None:
+        self._tier = tier
+        self._running: dict[str, dict[Fetch, asyncio.Task[None]]] = {}
+        self._unshared: TTLCache[int, bool] = TTLCache(_UNSHARED_URLS, _UNSHARED_SECONDS)
+
+    def find(self, request: Request, vary: tuple[str, ...]) -> Fetch | None:
+        """Return a fetch that may answer a request."""
+        patient = _kind(request) not in self._unshared
+        for fetch, task in self._running.get(request.url, {}).items():
+            if (
+                not task.done()
+                and (patient or fetch.ready.is_set())
+                and fetch.may_serve(request, vary)
+            ):
+                return fetch
+        return None
+
+    def start(self, request: Request, stale: Entry | None, *, widen: bool = True) -> Fetch:
+        """Start a fetch."""
+        widen = widen and _kind(request) not in self._unshared
+        fetch = Fetch(self._tier, request, stale, widen=widen)
+        task = asyncio.create_task(fetch.run(self))
+        self._running.setdefault(request.url, {})[fetch] = task
+        task.add_done_callback(lambda _: self._forget(request.url, fetch))
+        return fetch
+
+    def revalidate(self, request: Request, stale: Entry) -> None:
+        """Start a fetch that nobody waits for, unless one is at work on the same variant."""
+        running = self._running.get(request.url, ())
+        if not any(stale.stored.matches(fetch.request) for fetch in running):
+            self.start(request, stale)
+
+    def learn(self, fetch: Fetch) -> None:
+        """Note whether a response could be shared with those who waited for it."""
+        request, stored = fetch.request, fetch.stored
+        assert fetch.response is not None
+        if (
+            stored
+            and stored.freshness.lifetime
+            and self._tier.store.room.fits(fetch.response.length or 0)
+        ):
+            self._unshared.pop(_kind(request), None)
+        elif request.method == "GET" and is_typical(fetch.response):
+            self._unshared[_kind(request)] = True
+
+    def cancel(self) -> None:
+        """Stop every fetch."""
+        for fetches in self._running.values():
+            for task in fetches.values():
+                task.cancel()
+
+    def _forget(self, url: str, fetch: Fetch) -> None:
+        del self._running[url][fetch]
+        if not self._running[url]:
+            del self._running[url]
+
+
+def _kind(request: Request) -> int:
+    return hash((request.url, is_personal(request)))

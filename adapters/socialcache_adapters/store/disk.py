@@ -1,0 +1,166 @@
+"""Bodies in a folder, one file a response.
+
+Version 1 lives in the subfolder ``socialcache-v1``. A file is the body, a JSON record of the
+response with a CRC-32 of each block, then the record's length and CRC-32 as two big-endian 32-bit
+numbers. Its modification time is its last use. Every read is checked, so nothing has to be synced:
+a file that a crash left unfinished is a damaged file like any other.
+"""
+
+import asyncio
+import errno
+import json
+import os
+import re
+import struct
+import sys
+import uuid
+import zlib
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import NamedTuple
+
+from socialcache.errors import InputError
+
+from ..http.storing import Stored, restored
+from .body import BLOCK, Body, DamagedError
+
+_VERSION = "socialcache-v1"
+_NAME = re.compile(r"[0-9a-f]{32}")
+_FOOTER = struct.Struct(">II")
+_RECORDED = ("url", "vary", "variant", "status", "head", "born")
+_LONGEST_RECORD = 2**24
+
+
+class FileBody(Body):
+    """A body in a file, which is open only while it is in use."""
+
+    __slots__ = ("_descriptor", "_path", "_sums")
+
+    def __init__(self, path: str) -> None:
+        super().__init__()
+        self._path = path
+        self._sums: list[int] = []
+        self._descriptor: int | None = None
+
+    async def check(self, start: int, stop: int) -> None:
+        for position in range(start - start % BLOCK, stop, BLOCK):
+            self.read(position, position + 1)
+            await asyncio.sleep(0)
+
+    def save(self, stored: Stored) -> None:
+        super().save(stored)
+        facts = {name: getattr(stored, name) for name in _RECORDED}
+        record = json.dumps({**facts, "size": self.size, "sums": self._sums}).encode()
+        os.ftruncate(self._open(os.O_CREAT), self.size)
+        self._write(record + _FOOTER.pack(len(record), zlib.crc32(record)), self.size)
+
+    def load(self) -> Stored:
+        """Read the record that ``save`` wrote."""
+        try:
+            end = os.fstat(self._open()).st_size - _FOOTER.size
+            length, expected = _FOOTER.unpack(os.pread(self._open(), _FOOTER.size, end))
+            record = os.pread(self._open(), min(length, _LONGEST_RECORD), end - length)
+            facts = json.loads(record)
+            self.size, self._sums = facts["size"], facts["sums"]
+            if zlib.crc32(record) != expected or self.size != end - length:
+                raise ValueError("its record does not match")
+            return restored(**{name: facts[name] for name in _RECORDED})
+        except (OSError, ValueError, LookupError, TypeError, struct.error) as cause:
+            raise DamagedError(f"{self._path} is unfinished or damaged") from cause
+
+    def touch(self, time: float) -> None:
+        with suppress(OSError):
+            os.utime(self._path, (time, time))
+
+    def drop(self) -> None:
+        if self.users:
+            with suppress(OSError):
+                self._open()
+        self._unlink()
+        super().drop()
+
+    def _write_block(self, block: bytes) -> None:
+        self._write(block, len(self._sums) * BLOCK)
+        self._sums.append(zlib.crc32(block))
+
+    def _write(self, content: bytes, offset: int) -> None:
+        if os.pwrite(self._open(os.O_CREAT), content, offset) < len(content):
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC), self._path)
+
+    def _read_block(self, index: int) -> bytes:
+        try:
+            block = os.pread(self._open(), min(BLOCK, self.size - index * BLOCK), index * BLOCK)
+        except OSError as cause:
+            raise DamagedError(f"{self._path}: {cause.strerror}") from cause
+        if zlib.crc32(block) != self._sums[index]:
+            raise DamagedError(f"{self._path}: block {index} is damaged")
+        return block
+
+    def _open(self, flags: int = 0) -> int:
+        if self._descriptor is None:
+            self._descriptor = os.open(self._path, os.O_RDWR | flags, 0o600)
+        return self._descriptor
+
+    def _unlink(self) -> None:
+        with suppress(OSError):
+            os.unlink(self._path)
+
+    def _rest(self) -> None:
+        super()._rest()
+        if self._descriptor is not None:
+            descriptor, self._descriptor = self._descriptor, None
+            with suppress(OSError):
+                os.close(descriptor)
+            if not self.kept:
+                self._unlink()
+
+
+class Found(NamedTuple):
+    """A file of an earlier run, which is yet to be loaded."""
+
+    last_used: float
+    body: FileBody
+
+
+class Folder:
+    """The files of one node, which holds a lock on them until it closes the folder or dies."""
+
+    def __init__(self, path: Path) -> None:
+        if sys.platform == "win32":
+            raise InputError("a disk store needs a system such as Linux: on Windows, use WSL")
+        import fcntl
+
+        self._path = path / _VERSION
+        for other in path.glob("socialcache-v*"):
+            if other != self._path:
+                raise InputError(f"{other} is a store that this version of SocialCache cannot read")
+        try:
+            self._path.mkdir(mode=0o700, parents=True, exist_ok=True)
+            self._lock = os.open(self._path, os.O_RDONLY)
+        except OSError as error:
+            raise InputError(f"cannot keep a store in {path}: {error.strerror}") from None
+        try:
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            self.close()
+            raise InputError(f"the store in {path} is in use by another node") from None
+
+    def new_body(self) -> FileBody:
+        """Return an empty body. It has no file until it outgrows a block or is saved."""
+        return FileBody(os.path.join(self._path, uuid.uuid4().hex))
+
+    def scan(self) -> Iterator[Found]:
+        """Yield the folder's files, least recently used first."""
+        with os.scandir(self._path) as files:
+            ours = (file for file in files if _NAME.fullmatch(file.name) and file.is_file())
+            found = sorted((file.stat().st_mtime, file.path) for file in ours)
+        return (Found(time, FileBody(path)) for time, path in found)
+
+    def sync(self) -> None:
+        """Make the deletions so far survive a loss of power."""
+        os.fsync(self._lock)
+
+    def close(self) -> None:
+        """Let another node have the folder."""
+        os.close(self._lock)

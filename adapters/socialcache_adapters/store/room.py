@@ -1,0 +1,61 @@
+"""The bound on bodies that are outside the cache: being filled, or evicted while being sent."""
+
+import math
+from collections.abc import Callable
+
+from socialcache.capacity import Capacity
+
+from .body import Body
+
+_LEAST = 32e6
+_WITHOUT_A_BYTE_LIMIT = 256e6
+# Even an empty body costs a connection, so this bounds the number of fills too.
+_SMALLEST_CLAIM = 16_000
+
+
+class Room:
+    """Hands out bodies and lets them grow, within half the capacity or one largest object."""
+
+    def __init__(self, capacity: Capacity, max_object: float, make: Callable[[], Body]) -> None:
+        limit = capacity.limit if capacity.in_bytes else math.inf
+        self._largest = min(max_object, limit)
+        share = limit / 2 if limit < math.inf else _WITHOUT_A_BYTE_LIMIT
+        self._limit = max(share, _LEAST, self._largest if self._largest < math.inf else 0)
+        self._make = make
+        self._claims: dict[Body, int] = {}
+
+    @property
+    def used(self) -> int:
+        """The bytes that such bodies hold or are promised."""
+        claims = self._claims.items()
+        self._claims = {body: size for body, size in claims if body.users and not body.kept}
+        return sum(self._claims.values())
+
+    def fits(self, size: int) -> bool:
+        """Say whether a body of this size could ever be stored."""
+        return size <= self._largest
+
+    def new_body(self, expected: int = 0) -> Body | None:
+        """Return an empty body, to be entered at once; None if there is no room for it."""
+        body = self._make()
+        return body if self._claim(body, expected) else None
+
+    def grow(self, body: Body, chunk: bytes) -> bool:
+        """Append to a body if there is room, and say whether there was."""
+        size = body.size + len(chunk)
+        if not self.fits(size) or (size > self._claims[body] and not self._claim(body, size)):
+            return False
+        body.append(chunk)
+        return True
+
+    def evicted(self, body: Body) -> None:
+        """Count a body that has left the cache for as long as it is in use."""
+        if body.users:
+            self._claims[body] = body.size
+
+    def _claim(self, body: Body, size: int) -> bool:
+        claim = max(size, _SMALLEST_CLAIM)
+        if not self.fits(size) or self.used - self._claims.get(body, 0) + claim > self._limit:
+            return False
+        self._claims[body] = claim
+        return True
