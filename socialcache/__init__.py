@@ -2,6 +2,7 @@
 
 from .graph.ego import effective_size, effective_size_from_lists, effective_sizes
 from .hint import Hint
+from .policies.adaptive import AdaptiveSocialPolicy
 from .policies.base import Policy
 from .policies.baselines import FIFOPolicy, LFUPolicy, LRUPolicy, RandomPolicy
 from .policies.lru_social import LRUSocialPolicy
@@ -11,6 +12,7 @@ from .priority import Weights
 __version__ = "0.1.0"
 
 __all__ = [
+    "AdaptiveSocialPolicy",
     "FIFOPolicy",
     "Hint",
     "LFUPolicy",

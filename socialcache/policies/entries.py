@@ -1,6 +1,8 @@
 """The storage and accounting behind every policy that keeps an order of its own."""
 
 import copy
+import math
+import sys
 import time
 from abc import abstractmethod
 from collections.abc import Iterator
@@ -141,6 +143,13 @@ class EntryPolicy(Policy[K, V], Generic[K, V, E]):
 
     def _peek(self, key: K) -> V:
         return self._entries[key].value  # type: ignore[no-any-return]
+
+    def _slots(self, size: float) -> int:
+        """Return how many entries of the mean size would fit, counting a newcomer of this size."""
+        count, total = len(self._entries) + 1, self._currsize + size
+        if not total or self._maxsize == math.inf:
+            return count
+        return int(min(self._maxsize * count / total, sys.maxsize))
 
     def _replace(self, entry: E, value: V, size: float, hint: Hint) -> bool:
         """Give an entry a new value; false if, as in cachetools, making room evicted it."""

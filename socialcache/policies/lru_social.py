@@ -78,7 +78,7 @@ class LRUSocialPolicy(EntryPolicy[K, V, _Labelled]):
         if hint.boost < 1:
             self._place_ordinary(entry)
             return entry
-        slots = self._slots(size)
+        slots = self._slots(size)  # The paper's C.
         lead = math.ceil(min(hint.boost, _MAX_SPREADING_POWER) * slots) - slots
         if lead:
             entry.rung, entry.due = None, self._requests + lead
@@ -123,13 +123,6 @@ class LRUSocialPolicy(EntryPolicy[K, V, _Labelled]):
                 return self._high[0][2]
         entries: dict[int, _Labelled] = rung.entries
         return entries[min(entries)]
-
-    def _slots(self, size: float) -> int:
-        """Return the paper's C, counting a newcomer of this size."""
-        count, total = len(self._entries) + 1, self._currsize + size
-        if not total or self._maxsize == math.inf:
-            return count
-        return max(count, int(self._maxsize * count / total))
 
     def _count_request(self) -> None:
         """Decrement the labels above C."""

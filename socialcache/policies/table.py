@@ -47,6 +47,7 @@ POLICIES = {
     "random": Spec("baselines.RandomPolicy"),
     "socialcache": Spec("social.SocialCachePolicy", "equation"),
     "lru-social": Spec("lru_social.LRUSocialPolicy", "spreading-power"),
+    "adaptive": Spec("adaptive.AdaptiveSocialPolicy", "rank", selective=True),
     "mixed": Spec("geo.GeoMixedPolicy"),
     "geosocial-lru": Spec("geo.GeoLRUPolicy", "geosocial"),
     "geosocial-lfu": Spec("geo.GeoLFUPolicy", "geosocial"),
