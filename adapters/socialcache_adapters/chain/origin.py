@@ -3,7 +3,7 @@
 import socketserver
 import threading
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 from wsgiref.simple_server import WSGIRequestHandler, WSGIServer
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
@@ -24,9 +24,12 @@ class MediaStore:
     def _answer(self, environ: WSGIEnvironment, start_response: StartResponse) -> list[bytes]:
         method, path = environ["REQUEST_METHOD"], environ["PATH_INFO"]
         if method == "PUT":
-            body = environ["wsgi.input"].read(int(environ.get("CONTENT_LENGTH") or 0))
-            self.bodies[path] = body
-            start_response("201 Created", list(vouch(body, _MEDIA).items()))
+            length = environ.get("CONTENT_LENGTH")
+            if length and len(body := environ["wsgi.input"].read(int(length))) == int(length):
+                self.bodies[path] = body
+                start_response("201 Created", list(vouch(body, _MEDIA).items()))
+            else:
+                start_response("411 Length Required", [])
         elif method not in ("GET", "HEAD"):
             start_response("405 Method Not Allowed", [("Allow", "GET, HEAD, PUT")])
         elif (body := self.bodies.get(path)) is None:
@@ -43,6 +46,10 @@ class _Server(socketserver.ThreadingMixIn, WSGIServer):
 
 
 class _Quiet(WSGIRequestHandler):
+    def handle(self) -> None:
+        with suppress(ConnectionError):
+            super().handle()
+
     def log_message(self, format: str, *args: Any) -> None:
         pass
 

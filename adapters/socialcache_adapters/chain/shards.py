@@ -1,0 +1,86 @@
+"""Configuration that spreads a node over its workers: nginx's consistent hash, and systemd."""
+
+from socialcache.topology import Node
+
+_SERVER = """\
+upstream socialcache_{name} {{
+    # Each URL has one worker. When a worker is down, only its URLs move.
+    hash $host$request_uri consistent;
+{workers}
+    keepalive 64;
+}}
+
+server {{
+    listen {listen};
+    underscores_in_headers on;
+    client_max_body_size 0;
+
+    location / {{
+        proxy_pass http://socialcache_{name};
+        proxy_http_version 1.1;
+        proxy_set_header Connection "";
+        proxy_set_header Host $http_host;
+        proxy_redirect off;
+        # A cache below works out an object's age from the origin's Date.
+        proxy_pass_header Date;
+        proxy_pass_header Server;
+        proxy_request_buffering off;
+        proxy_max_temp_file_size 0;
+        proxy_connect_timeout 2s;
+        # Longer than a worker waits for upstream, so that a slow origin marks no worker as down.
+        proxy_read_timeout 300s;
+    }}
+}}
+"""
+
+_STANDALONE = """\
+daemon off;
+master_process off;
+pid {name}.pid;
+error_log stderr;
+events {{ worker_connections 4096; }}
+http {{
+access_log off;
+{temp_paths}
+{server}}}
+"""
+
+_UNIT = """\
+[Unit]
+Description=SocialCache proxy {name}
+Wants=network-online.target
+After=network-online.target
+
+[Service]
+ExecStart=/usr/bin/env {command}
+Environment=PATH=/opt/socialcache/bin:/usr/local/bin:/usr/bin
+# Put SOCIALCACHE_PURGE_TOKEN=... in this file to allow purging.
+EnvironmentFile=-/etc/socialcache/environment
+DynamicUser=yes
+StateDirectory=socialcache-{name}
+Environment=HOME=%S/socialcache-{name}
+LimitNOFILE=65536
+Restart=always
+RestartSec=1
+
+[Install]
+WantedBy=multi-user.target
+"""
+
+
+def nginx_server(node: Node) -> str:
+    """Return a sharded node's configuration, for nginx's ``http`` block."""
+    workers = "\n".join(f"    server {worker} fail_timeout=5s;" for worker in node.workers)
+    return _SERVER.format(name=node.name, listen=node.address(), workers=workers)
+
+
+def nginx_standalone(node: Node) -> str:
+    """Return a whole configuration for one process that writes only under nginx's prefix."""
+    kinds = ("client_body", "proxy", "fastcgi", "uwsgi", "scgi")
+    temp_paths = "\n".join(f"{kind}_temp_path .;" for kind in kinds)
+    return _STANDALONE.format(name=node.name, temp_paths=temp_paths, server=nginx_server(node))
+
+
+def systemd_unit(name: str, command: list[str]) -> str:
+    """Return the unit that runs a proxy. Names, addresses and capacities need no quoting."""
+    return _UNIT.format(name=name, command=" ".join(command))

@@ -1,0 +1,93 @@
+"""Run a topology on this machine: a proxy process for each node, over links with delay and rate.
+
+  socialcache chain line --origin http://127.0.0.1:8000
+  socialcache chain my.toml --origin http://127.0.0.1:8000 --policy lru
+
+It prints each node's address, then 'ready', and runs until Ctrl-C or SIGTERM. If a node dies it
+says so and exits with status 1; a worker may die while its node has another. To allow
+'socialcache purge', set SOCIALCACHE_PURGE_TOKEN. A node with workers needs nginx.
+"""
+
+import argparse
+import signal
+import sys
+from contextlib import ExitStack, suppress
+from typing import NoReturn
+
+from socialcache_adapters.chain.launcher import Chain, ChainError
+from socialcache_adapters.chain.origin import MediaStore, serving
+from socialcache_adapters.chain.plan import proxies
+
+from ..capacity import parse_capacities
+from ..policies import table
+from ..topology import load_topology
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "topology",
+        nargs="?",
+        default="paper",
+        help="a TOML file, 'paper' (5-3-1, the default) or 'line' (1-1-1)",
+    )
+    add(
+        "--origin",
+        metavar="URL",
+        help="the server above the top tier (default: a throwaway that serves what is PUT to it)",
+    )
+    add(
+        "--policy",
+        metavar="NAME",
+        default=table.DEFAULT,
+        help=f"{', '.join(table.names(live=True))} (default: %(default)s)",
+    )
+    add(
+        "--capacity",
+        metavar="LIST",
+        help="in place of the topology's, from the edge up, as in 64MB,1GB or 15,150 (objects);"
+        " a tier left out is unlimited",
+    )
+    add("--max-boost", metavar="SECONDS", help="as for 'socialcache proxy'")
+    add("--free-ports", action="store_true", help="use free ports in place of the topology's")
+
+
+def run(args: argparse.Namespace) -> int:
+    table.lookup(args.policy, live=True)
+    topology = load_topology(args.topology)
+    if args.capacity is not None:
+        topology = topology.with_capacities(parse_capacities(args.capacity))
+    options = ["--policy", args.policy]
+    if args.max_boost is not None:
+        options.append(f"--max-boost={args.max_boost}")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    with suppress(KeyboardInterrupt), ExitStack() as stack:
+        origin = args.origin
+        if origin is None:
+            origin = stack.enter_context(serving(MediaStore().app))
+        chain = stack.enter_context(Chain(topology, origin, options, free_ports=args.free_ports))
+        _describe(chain, origin)
+        _watch(chain)
+    return 0
+
+
+def _describe(chain: Chain, origin: str) -> None:
+    width = max(map(len, chain.pids))
+    for node in chain.topology.nodes.values():
+        for name, address in {node.name: node.listen, **proxies(node)}.items():
+            role = (
+                f"{node.capacity} from {node.parent or origin}" if name == node.name else "worker"
+            )
+            print(f"{name:{width}}  http://{address}  pid {chain.pids[name]}  {role}")
+    print(f"ready; logs are in {chain.folder} until it stops", flush=True)
+
+
+def _watch(chain: Chain) -> NoReturn:
+    alive = [set(proxies(node)) for node in chain.topology.nodes.values()]
+    while True:
+        if death := chain.next_death():
+            siblings = next((names for names in alive if death.name in names), set())
+            siblings.discard(death.name)
+            if not siblings:
+                raise ChainError(death.message)
+            print(f"socialcache: {death.message}; its other workers carry on", file=sys.stderr)
