@@ -1,0 +1,42 @@
+"""Remove URLs from every node and worker of a topology, from the top tier down.
+
+  SOCIALCACHE_PURGE_TOKEN=... socialcache purge my.toml https://media.example.com/7.jpg
+
+Delete the object at the origin first, or the next view brings it back. The token is the one that
+the proxies were started with. The status is 0 only if every proxy confirmed every URL.
+"""
+
+import argparse
+import os
+import sys
+
+from socialcache_adapters.chain.purge import purge, split_url
+
+from ..errors import InputError
+from ..topology import load_topology
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("topology", help="a TOML file with each node's listen address, 'paper' or 'line'")
+    add("urls", metavar="URL", nargs="+", help="as viewers request it: its host and query matter")
+
+
+def run(args: argparse.Namespace) -> int:
+    topology = load_topology(args.topology)
+    objects = list(map(split_url, args.urls))
+    token = os.environ.get("SOCIALCACHE_PURGE_TOKEN", "").strip()
+    if not (token and token.isascii() and token.isprintable()):
+        raise InputError("set SOCIALCACHE_PURGE_TOKEN to the token that the proxies were given")
+    complete = True
+    for host, target in objects:
+        outcomes = purge(topology, host, target, token)
+        failures = {name: cause for name, cause in outcomes.items() if cause}
+        for name, cause in failures.items():
+            print(f"socialcache: {name} was not purged: {cause}", file=sys.stderr)
+        purged = len(outcomes) - len(failures)
+        print(f"{host}{target}: purged from {purged} of {len(outcomes)} proxies")
+        complete &= not failures
+    if not complete:
+        raise OSError("the purge is incomplete, and lower tiers may refill: run it again")
+    return 0
