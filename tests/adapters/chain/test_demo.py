@@ -1,0 +1,48 @@
+from itertools import islice
+
+import pytest
+
+from socialcache.sim import Request, Setup, read_graph, read_trace, simulate
+from socialcache.topology import Node, Topology, load_topology
+from socialcache_adapters.chain import demo
+from socialcache_adapters.chain.launcher import ChainError
+from socialcache_adapters.chain.origin import MediaStore
+
+from .support import unshaped
+
+
+@pytest.mark.timeout(900)
+def test_the_live_chain_and_the_simulator_agree_at_every_node(data):
+    requests = list(islice(read_trace(data / "twitter-small.csv.gz"), 2000))
+    # So few requests would never fill the paper's middle tier of 150 objects.
+    setup = Setup(
+        topology=unshaped(load_topology("paper")),
+        capacity="15,40",
+        graph=read_graph(data / "twitter-small.edges.gz"),
+        max_boost=10_000,
+    )
+    policies = ["lru", "socialcache"]
+    live = {
+        run.counts.policy: run.counts.nodes for run in demo.compare(requests, policies, setup).runs
+    }
+    simulated = simulate(requests, policies, setup)
+    assert live == {policy: simulated[policy].nodes for policy in policies}
+    assert all(
+        live["lru"][name] != live["socialcache"][name] for name in ("asia-east1", "us-east1")
+    )
+
+
+def test_a_wrong_body_fails_the_run(monkeypatch):
+    class Corrupting(dict):
+        def get(self, path):
+            return self[path][::-1]
+
+    def origin():
+        store = MediaStore()
+        store.bodies = Corrupting()
+        return store
+
+    monkeypatch.setattr(demo, "MediaStore", origin)
+    views = [Request(-5.0, False, "ann", "cat.jpg", 100)] * 50
+    with pytest.raises(ChainError, match=r"view of 'cat\.jpg' at edge got the wrong body"):
+        demo.compare(views, ["lru"], Setup(topology=Topology([Node("edge")])))
