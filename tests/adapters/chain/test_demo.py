@@ -2,11 +2,13 @@ from itertools import islice
 
 import pytest
 
+from socialcache.priority import PAPER_WEIGHTS
 from socialcache.sim import Request, Setup, read_graph, read_trace, simulate
 from socialcache.topology import Node, Topology, load_topology
 from socialcache_adapters.chain import demo
 from socialcache_adapters.chain.launcher import ChainError
 from socialcache_adapters.chain.origin import MediaStore
+from socialcache_adapters.store.store import ENTRY_BYTES
 
 from .support import unshaped
 
@@ -14,14 +16,16 @@ from .support import unshaped
 @pytest.mark.timeout(900)
 def test_the_live_chain_and_the_simulator_agree_at_every_node(data):
     requests = list(islice(read_trace(data / "twitter-small.csv.gz"), 2000))
-    # So few requests would never fill the paper's middle tier of 150 objects.
+    # One tier counts objects and one bytes, and the clamp is low enough to cut some boosts.
     setup = Setup(
         topology=unshaped(load_topology("paper")),
-        capacity="15,40",
+        capacity="15,3MB",
+        weights=PAPER_WEIGHTS,
+        overhead=ENTRY_BYTES,
         graph=read_graph(data / "twitter-small.edges.gz"),
         max_boost=10_000,
     )
-    policies = ["lru", "socialcache"]
+    policies = ["lru", "socialcache", "adaptive"]
     live = {
         run.counts.policy: run.counts.nodes for run in demo.compare(requests, policies, setup).runs
     }
