@@ -15,13 +15,8 @@ _OF_THE_BYTES = frozenset(
     {"content-digest", "content-encoding", "content-length", "content-md5", "content-range", "etag"}
 )
 _OF_THE_WHOLE = frozenset({"content-digest", "content-md5"})
-_NOT_IN_304 = _OF_THE_WHOLE | {
-    "content-encoding",
-    "content-language",
-    "content-length",
-    "content-range",
-    "content-type",
-}
+# A 304 keeps the other fields, so that a change to one reaches the tiers below.
+_NOT_IN_304 = _OF_THE_BYTES - {"etag"}
 _ONE_RANGE = re.compile(r"bytes=[ \t]*([0-9]{0,30})-([0-9]{0,30})", re.IGNORECASE)
 
 
@@ -44,7 +39,7 @@ def validating(fields: Fields, stored: Response) -> Fields | None:
 
 def unconditional(fields: Fields) -> Fields:
     """Return a request's fields without those that would narrow the answer."""
-    return fields.without(_CONDITIONS | RANGE)
+    return fields.without(_CONDITIONS | RANGE | {"cache-control"})
 
 
 def is_conditional(fields: Fields) -> bool:

@@ -8,7 +8,7 @@ from .freshness import Freshness, born, freshness
 from .messages import Request, Response
 from .vary import variant, varies_on
 
-COOKIES = frozenset({"set-cookie", "set-cookie2"})
+COOKIES = frozenset({"set-cookie"})
 
 _SAFE = frozenset({"GET", "HEAD", "OPTIONS", "TRACE"})
 _FOR_ORIGIN = ("if-match", "if-unmodified-since")
@@ -79,7 +79,7 @@ def to_store(
     ):
         return None
     # A page for someone with a session is shared only if the origin says so.
-    personal = is_personal(request) or any(name in fields for name in COOKIES)
+    personal = is_personal(request) or "set-cookie" in fields
     terms = freshness(response, now, guess=not personal)
     if terms is None or not (terms.reusable or "etag" in fields or "last-modified" in fields):
         return None

@@ -53,7 +53,7 @@ class Caching:
 
     def request(self, flow: http.HTTPFlow) -> None:
         """Take any other request once the addons before this one have had their say."""
-        if not flow.request.stream:
+        if not _may_have_body(flow.request) and flow.request.raw_content is not None:
             self._take(flow, has_body=bool(flow.request.raw_content))
 
     def responseheaders(self, flow: http.HTTPFlow) -> None:
@@ -79,15 +79,29 @@ class Caching:
             return
         request = self._read(flow, has_body)
         if request is None:
-            _respond(flow, *plain_text(400, "The request's Host, target or fields are malformed."))
+            text = "The request's Host, target or fields are malformed."
+            response, body = plain_text(400, text)
+            self._give(flow, response, b"" if flow.request.method == "HEAD" else body)
         elif answer := self._node.at_once(request):
-            _respond(flow, *answer)
+            self._give(flow, *answer)
         elif not has_body and request.method == "GET" and _is_websocket(flow.request):
             flow.request.host_header = request.authority
         else:
-            flow.request.stream = has_body and flow.request.raw_content is None
             flow.request.data.path = request.target.encode()
             self.relay.divert(flow, partial(self._node.answer, request))
+
+    def _give(self, flow: http.HTTPFlow, response: Response, body: bytes) -> None:
+        if flow.request.raw_content is None:
+            # mitmproxy would hold the whole of the request's body before it sent the response.
+            self.relay.divert(flow, lambda client: client.respond(response, body))
+            return
+        fields = response.fields.encode()
+        if flow.request.is_http10:
+            fields.append((b"Connection", b"close"))
+        head = (b"HTTP/1.1", response.status, response.reason.encode(), http.Headers(fields))
+        now = time.time()
+        # Response.make would compress a compressed body again.
+        flow.response = http.Response(*head, body, None, now, now)
 
     def _read(self, flow: http.HTTPFlow, has_body: bool) -> Request | None:
         data = flow.request.data
@@ -125,15 +139,3 @@ def _may_have_body(request: http.Request) -> bool:
 
 def _is_websocket(request: http.Request) -> bool:
     return str(request.headers.get("upgrade")).lower() == "websocket"
-
-
-def _respond(flow: http.HTTPFlow, response: Response, body: bytes) -> None:
-    fields = response.fields.encode()
-    if flow.request.is_http10:
-        fields.append((b"Connection", b"close"))
-    now = time.time()
-    reason, headers = response.reason.encode(), http.Headers(fields)
-    # Response.make would compress a compressed body again.
-    flow.response = http.Response(
-        b"HTTP/1.1", response.status, reason, headers, body, None, now, now
-    )

@@ -8,6 +8,7 @@ request that the addon has already read, so no other process can make it do anyt
 
 import secrets
 from collections.abc import Awaitable, Callable
+from weakref import WeakSet
 
 import h11
 from mitmproxy import connection, http
@@ -17,6 +18,7 @@ from socialcache.address import Address
 from ..http.messages import plain_text
 from ..proxy.listener import Listener
 from ..proxy.wire import Client
+from .http2 import pacer
 
 Job = Callable[[Client], Awaitable[None]]
 
@@ -28,18 +30,26 @@ class Relay:
 
     def __init__(self) -> None:
         self.listener = Listener(Address("127.0.0.1", 0), self._redeem)
-        self._jobs: dict[bytes, Job] = {}
+        self._jobs: dict[bytes, tuple[http.HTTPFlow, Job]] = {}
+        self._flows: WeakSet[http.HTTPFlow] = WeakSet()
+
+    @property
+    def busy(self) -> bool:
+        """Whether mitmproxy is still at work on a diverted flow."""
+        return any(flow.live for flow in self._flows)
 
     def divert(self, flow: http.HTTPFlow, job: Job) -> None:
         """Have ``job`` answer a flow."""
         request, ticket = flow.request, secrets.token_hex(16)
         data = request.data
-        self._jobs[ticket.encode()] = job
+        self._jobs[ticket.encode()] = flow, job
+        self._flows.add(flow)
         flow.metadata[_TICKET] = (ticket, data.scheme, data.host, data.port)
         request.headers[_TICKET] = ticket
         # The setters of host and port would rewrite the Host field.
         data.scheme, (data.host, data.port) = b"http", self.listener.address
         flow.server_conn = connection.Server(address=self.listener.address)
+        request.stream = request.raw_content is None
         # mitmproxy turns HTTP/2 into HTTP/1.1 without marking where such a body ends.
         if (request.stream or request.raw_content) and "content-length" not in request.headers:
             request.headers.setdefault("transfer-encoding", "chunked")
@@ -55,8 +65,10 @@ class Relay:
         return True
 
     async def _redeem(self, request: h11.Request, client: Client) -> None:
-        job = self._jobs.pop(dict(request.headers).get(_TICKET.encode(), b""), None)
-        if job is None:
+        ticket = dict(request.headers).get(_TICKET.encode(), b"")
+        if ticket not in self._jobs:
             await client.refuse(*plain_text(403, "This port is for the proxy's own use."))
-        else:
-            await job(client)
+            return
+        flow, job = self._jobs.pop(ticket)
+        client.pace = pacer(flow, self.listener.address)
+        await job(client)

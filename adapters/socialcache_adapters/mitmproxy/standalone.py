@@ -69,6 +69,7 @@ async def _serve(upstream: str, listen: Address, settings: Settings, extra: Sequ
             connection_strategy="lazy",
             keep_host_header=True,
             rawtcp=False,
+            stream_large_bodies="1m",
         )
         ctx.options.set(*extra)
     except exceptions.OptionsError as error:
@@ -76,7 +77,8 @@ async def _serve(upstream: str, listen: Address, settings: Settings, extra: Sequ
     stop = asyncio.Event()
     loop = asyncio.get_running_loop()
     for number in (signal.SIGINT, signal.SIGTERM):
-        signal.signal(number, lambda *_: loop.call_soon_threadsafe(stop.set))
+        with suppress(NotImplementedError):
+            loop.add_signal_handler(number, stop.set)
     caching = Caching(settings)
     host.addons.add(caching)
     try:
@@ -87,7 +89,7 @@ async def _serve(upstream: str, listen: Address, settings: Settings, extra: Sequ
         await stop.wait()
         await server.servers.update([])
         deadline = time.monotonic() + _GRACE_SECONDS
-        while caching.relay.listener.busy and time.monotonic() < deadline:
+        while caching.relay.busy and time.monotonic() < deadline:
             await asyncio.sleep(0.05)
     finally:
         # Connections that are cancelled as the loop ends have nothing to report.

@@ -139,17 +139,12 @@ class Fetch:
 
     async def _pump(self, chunks: AsyncIterator[bytes]) -> bool:
         async for chunk in chunks:
-            if not self._keep(chunk) and not await self.spool.taken():
+            if self._body and not self._tier.grow(self._body, chunk):
+                self._body = None
+            if not self._body and not await self.spool.taken():
                 return False
             self.spool.publish(chunk)
         return True
-
-    def _keep(self, chunk: bytes) -> bool:
-        body, self._body = self._body, None
-        if body:
-            with self._tier.report.containing("storing a response"):
-                self._body = body if self._tier.store.room.grow(body, chunk) else None
-        return self.fills
 
     def _commit(self) -> None:
         store = self._tier.store

@@ -33,22 +33,21 @@ class Listener:
         except OSError as error:
             raise cannot_listen(address, error) from None
         self.address = Address(*self._socket.getsockname()[:2])
-        self.busy = 0
-        """How many requests are being answered."""
+        self._server: asyncio.Server | None = None
         self._handle = handle
         self._tasks = {asyncio.create_task(self._listen())}
 
     def close(self) -> None:
         """Stop listening, and drop every connection."""
+        (self._server or self._socket).close()
         for task in self._tasks:
             task.cancel()
 
     async def _listen(self) -> None:
-        server = await asyncio.start_server(self._accept, sock=self._socket, backlog=_BACKLOG)
-        try:
-            await asyncio.Event().wait()
-        finally:
-            server.close()
+        self._server = await asyncio.start_server(
+            self._accept, sock=self._socket, backlog=_BACKLOG, start_serving=False
+        )
+        await self._server.start_serving()
 
     def _accept(self, reader: asyncio.StreamReader, writer: asyncio.StreamWriter) -> None:
         writer.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
@@ -61,11 +60,7 @@ class Listener:
             # Once a client has been served, it is for the client to close an idle connection.
             timeout: float | None = _PATIENCE
             while request := await client.request(timeout):
-                self.busy += 1
-                try:
-                    await self._handle(request, client)
-                finally:
-                    self.busy -= 1
+                await self._handle(request, client)
                 if not await client.finish():
                     break
                 timeout = None

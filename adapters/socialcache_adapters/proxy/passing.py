@@ -3,7 +3,7 @@
 import hashlib
 import time
 from collections.abc import AsyncIterator
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 
 from ..http.messages import Request, Response
 from ..http.storing import invalidated
@@ -17,11 +17,8 @@ from .wire import Client
 async def pass_on(tier: Tier, request: Request, client: Client) -> None:
     """Stream a request upstream and its answer back."""
     why = "bypass" if request.method in ("GET", "HEAD") else "method"
-    with ExitStack() as held:
-        upload = _Upload(tier, request, held) if is_upload(request) else None
-        body = client.chunks() if request.has_body else None
-        if upload and body:
-            body = upload.tee(body)
+    with closing(_Copy(tier, request)) as copy:
+        body = copy.tee(client.chunks()) if request.has_body else None
         mark, sent = tier.store.changes.mark, time.time()
         try:
             async with tier.upstream.exchange(tier.forwarded(request), body) as (response, chunks):
@@ -31,10 +28,10 @@ async def pass_on(tier: Tier, request: Request, client: Client) -> None:
                     with tier.report.containing("invalidating"):
                         tier.store.invalidate(url)
                 status = f"fwd={why}; fwd-status={response.status}"
-                if upload and not overtaken:
+                if is_upload(request) and not overtaken:
                     with tier.report.containing("storing an upload"):
-                        status += "; stored" if upload.keep(response, sent) else ""
-                held.close()
+                        status += "; stored" if copy.keep(response, sent) else ""
+                copy.close()
                 await tier.send(client, response, chunks, Outcome("pass", status))
         except UpstreamError as error:
             if client.answered:
@@ -42,30 +39,26 @@ async def pass_on(tier: Tier, request: Request, client: Client) -> None:
             await client.respond(*tier.failure(request, error, why))
 
 
-class _Upload:
-    """A copy of a request's body, for as long as there is room for it."""
+class _Copy:
+    """A copy of an upload's body, for as long as there is room for it."""
 
-    def __init__(self, tier: Tier, request: Request, held: ExitStack) -> None:
-        self._tier, self._request, self._held = tier, request, held
+    def __init__(self, tier: Tier, request: Request) -> None:
+        self._tier, self._request = tier, request
         self._digest = hashlib.sha256()
         self._size = 0
+        self._held = ExitStack()
         self._body: Body | None = None
+        room, promised = tier.store.room, int(request.fields.get("content-length") or 0)
         # Room is claimed as bytes arrive, or a client could hold all of it with a bare promise.
-        if tier.store.room.fits(int(request.fields.get("content-length") or 0)):
-            self._body = tier.store.room.new_body()
-        if self._body:
-            held.enter_context(self._body)
+        if is_upload(request) and room.fits(promised) and (body := room.new_body()):
+            self._body = self._held.enter_context(body)
 
     async def tee(self, chunks: AsyncIterator[bytes]) -> AsyncIterator[bytes]:
         async for chunk in chunks:
             self._digest.update(chunk)
             self._size += len(chunk)
-            body, self._body = self._body, None
-            if body and body.users:
-                with self._tier.report.containing("storing an upload"):
-                    self._body = body if self._tier.store.room.grow(body, chunk) else None
-            if not self._body:
-                self._held.close()
+            if self._body and not self._tier.grow(self._body, chunk):
+                self.close()
             yield chunk
 
     def keep(self, reply: Response, sent: float) -> bool:
@@ -80,3 +73,7 @@ class _Upload:
             return False
         tier.log("post", stored, self._size)
         return bool(self._body and tier.store.put(view, stored, self._body, upload=True))
+
+    def close(self) -> None:
+        self._body = None
+        self._held.close()

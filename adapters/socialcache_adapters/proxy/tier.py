@@ -13,6 +13,7 @@ from socialcache.policies import table
 from ..http.directives import SURROGATE
 from ..http.messages import Request, Response, plain_text
 from ..http.storing import COOKIES, Stored, to_store
+from ..store.body import Body
 from ..store.disk import Folder
 from ..store.store import Store
 from .access_log import AccessLog
@@ -79,6 +80,12 @@ class Tier:
     ) -> Stored | None:
         """Return what this node may keep of a response."""
         return to_store(request, response, sent, now, cookies=self.settings.share_cookies)
+
+    def grow(self, body: Body, chunk: bytes) -> bool:
+        """Append to a body that is to be stored, and say whether it still can be."""
+        with self.report.containing("storing a response"):
+            return self.store.room.grow(body, chunk)
+        return False
 
     def reused(self, stored: Stored, now: float) -> Response:
         """Return a stored head for a client that it was not made for."""

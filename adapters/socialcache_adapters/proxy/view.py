@@ -1,11 +1,13 @@
 """The answer to a GET or HEAD: from the store, from another client's fetch, or from its own."""
 
+import math
 import time
 from collections.abc import AsyncIterator
 from contextlib import nullcontext
 from dataclasses import replace
 
 from ..http import conditional
+from ..http.conditional import Selection
 from ..http.messages import Request, Response
 from ..store.body import BLOCK, Body, DamagedError
 from ..store.store import Entry
@@ -15,7 +17,7 @@ from .tier import Outcome, Tier
 from .upstream import UpstreamError
 from .wire import Client
 
-# One wait to learn the Vary, and one for the right variant.
+# The first wait may end in another variant or a failure. After the second, a request goes alone.
 _MOST_WAITS = 2
 
 
@@ -71,7 +73,7 @@ class View:
                     )
                 elif waits < _MOST_WAITS and (fetch := self._joinable(vary)):
                     waits += 1
-                    await self._follow(client, fetch, entry)
+                    await self._follow(client, fetch, entry, last=waits == _MOST_WAITS)
                     vary = fetch.stored.vary if fetch.stored else vary
                 else:
                     await self._lead(client, entry)
@@ -81,7 +83,7 @@ class View:
         if not terms.allows(age, self._request.directives, terms.while_revalidating):
             return None
         left = terms.lifetime - age
-        return Outcome("hit" if left > 0 else "stale", f"hit; ttl={int(left // 1)}")
+        return Outcome("hit" if left > 0 else "stale", f"hit; ttl={math.floor(left)}")
 
     def _joinable(self, vary: tuple[str, ...]) -> Fetch | None:
         asked = self._request.directives
@@ -89,7 +91,9 @@ class View:
             return None
         return self._fetches.find(self._request, vary)
 
-    async def _follow(self, client: Client, fetch: Fetch, stale: Entry | None) -> None:
+    async def _follow(
+        self, client: Client, fetch: Fetch, stale: Entry | None, *, last: bool
+    ) -> None:
         with fetch.spool.reader() as reader:
             await fetch.ready.wait()
             if fetch.stored and fetch.shares_with(self._request):
@@ -98,7 +102,9 @@ class View:
                 response = self._tier.reused(fetch.stored, time.time())
                 await self._send_fetched(client, fetch, reader, self._select(response), outcome)
                 return
-        await self._cover(client, fetch, stale)
+        # A quick failure may be the fault of the first client's request, so it gets another try.
+        if last or (fetch.error and fetch.error.timed_out):
+            await self._cover(client, fetch, stale)
 
     async def _lead(self, client: Client, stale: Entry | None, *, widen: bool = True) -> None:
         fetch = self._fetches.start(self._request, stale, widen=widen)
@@ -111,15 +117,10 @@ class View:
                 outcome = Outcome("revalidated", f"fwd={self._why}; fwd-status={fetch.status}")
                 await self._send_entry(client, stale, outcome, response)
                 return
-            part = (
-                self._select(response)
-                if fetch.reworded
-                else conditional.Selection(response, 0, None)
-            )
+            part = self._select(response) if fetch.reworded else Selection(response, 0, None)
             # Skipping to a range is worth it only if the bytes before it are being stored.
-            if not (
-                fetch.widened and not fetch.fills and (part.start > BLOCK or part.stop is None)
-            ):
+            wasteful = part.start > BLOCK or part.stop is None
+            if not (wasteful and fetch.widened and fetch.status == 200 and not fetch.fills):
                 outcome = Outcome("miss", f"fwd={self._why}; fwd-status={fetch.status}")
                 await self._send_fetched(client, fetch, reader, part, outcome)
                 return
@@ -140,7 +141,7 @@ class View:
             error = fetch.error or UpstreamError()
             await client.respond(*self._tier.failure(self._request, error, self._why))
 
-    def _select(self, response: Response) -> conditional.Selection:
+    def _select(self, response: Response) -> Selection:
         return conditional.select(self._request, response, response.length, time.time())
 
     async def _send_fetched(
@@ -148,7 +149,7 @@ class View:
         client: Client,
         fetch: Fetch,
         reader: Reader,
-        part: conditional.Selection,
+        part: Selection,
         outcome: Outcome,
     ) -> None:
         stored = fetch.stored if self._request.method == "GET" else None

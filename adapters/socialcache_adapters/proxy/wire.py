@@ -1,7 +1,7 @@
 """HTTP/1.1 on a pair of asyncio streams, through h11, with a limit on every wait."""
 
 import asyncio
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Awaitable, Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any, ClassVar
 
@@ -98,6 +98,8 @@ class Client(Wire):
 
     _role = h11.SERVER
     _error = ClientError
+    pace: Callable[[], Awaitable[None]] | None = None
+    """A further wait after each write, where the socket does not show how slow the client is."""
 
     @property
     def answered(self) -> bool:
@@ -115,6 +117,13 @@ class Client(Wire):
         await self._send(
             h11.Response(status_code=response.status, reason=response.reason, headers=fields)
         )
+
+    async def write(self, chunk: bytes) -> None:
+        await super().write(chunk)
+        if self.pace:
+            with self._failing():
+                async with asyncio.timeout(self._timeout):
+                    await self.pace()
 
     async def respond(self, response: Response, body: bytes) -> None:
         """Send a whole response."""

@@ -1,0 +1,208 @@
+"""What a client sees of one node. The public suite covers most of RFC 9111."""
+
+import gzip
+import socket
+
+import pytest
+
+from .servers import FRESH, Proxy, content, wait_for
+
+STALE = {"Cache-Control": "max-age=10", "Age": "20"}
+
+
+@pytest.mark.parametrize("size", [0, 1, 256 * 1024, 256 * 1024 + 1, 3_000_000])
+@pytest.mark.parametrize("chunked", [False, True])
+def test_a_miss_fills_and_the_next_request_hits(origin, proxy, path, size, chunked):
+    body = content(size, size)
+
+    def route(request):
+        request.start(FRESH, None if chunked else size)
+        for part in filter(None, [body[:7], body[7:]]):
+            request.write(part)
+        request.write(b"")
+
+    origin.routes[path] = route
+    miss, hit = proxy.get(path), proxy.get(path)
+    assert miss.cache_status == "edge; fwd=uri-miss; fwd-status=200"
+    assert hit.cache_status.startswith("edge; hit; ttl=35")
+    assert miss.body == hit.body == body
+    assert hit.fields["Content-Length"] == str(size)
+    assert hit.fields["Via"] == "1.1 edge"
+    assert len(origin.seen[path]) == 1
+
+
+def test_a_compressed_body_comes_back_byte_for_byte(origin, proxy, path):
+    body = gzip.compress(b"text " * 100)
+    origin.serve(path, body, {**FRESH, "Content-Encoding": "gzip"})
+    assert [proxy.get(path).body for _ in range(2)] == [body, body]
+
+
+def test_the_key_has_the_host_and_the_query(origin, proxy, path):
+    origin.routes[path] = lambda request: request.reply(
+        f"{request.headers['Host']}{request.path}".encode()
+    )
+    for hit in (False, True):
+        for host, query in [("a.test", ""), ("b.test", ""), ("a.test", "?1"), ("a.test:81", "")]:
+            reply = proxy.get(path + query, {"Host": host})
+            assert (reply.body.decode(), reply.hit) == (host + path + query, hit)
+    assert proxy.get(path, {"Host": "A.test:80"}).hit
+
+
+def test_one_host_can_stand_for_all(origin, path):
+    origin.serve(path, b"x")
+    with Proxy(origin.url, "--host", "media.test") as proxy:
+        assert [proxy.get(path, {"Host": host}).hit for host in "ab"] == [False, True]
+    assert origin.seen[path][0]["Host"] == "media.test"
+
+
+def test_head_is_answered_from_a_get_and_never_fills(origin, proxy, path):
+    origin.serve(path, b"12345")
+    with proxy.connect() as connection:
+        seen = []
+        for method in ("HEAD", "GET", "HEAD", "GET"):
+            connection.request(method, path)
+            response = connection.getresponse()
+            seen.append((response.headers["Content-Length"], response.read()))
+    assert seen == [("5", b""), ("5", b"12345")] * 2
+    assert len(origin.seen[path]) == 2
+
+
+def test_head_of_a_body_of_unknown_length_leaves_the_connection_usable(origin, proxy, path):
+    origin.routes[path] = lambda request: request.start()
+    with proxy.connect() as connection:
+        for _ in range(2):
+            connection.request("HEAD", path)
+            assert connection.getresponse().read() == b""
+
+
+def test_a_range_on_a_miss_fills_the_whole_object(origin, proxy, path):
+    body = content(1, 2_000_000)
+    origin.serve(path, body)
+    for first, last in [(1_500_000, 1_500_009), (0, 1), (262_000, 263_000), (5, 1_999_999)]:
+        reply = proxy.get(path, {"Range": f"bytes={first}-{last}"})
+        assert (reply.status, reply.body) == (206, body[first : last + 1])
+        assert reply.fields["Content-Range"] == f"bytes {first}-{last}/2000000"
+    assert [fields["Range"] for fields in origin.seen[path]] == [None]
+
+
+def test_ranges_of_an_object_that_cannot_be_stored_go_to_the_origin(origin, proxy, path):
+    def route(request):
+        if request.headers["Range"]:
+            request.reply(b"end", {"Content-Range": "bytes 999999997-999999999/1000000000"}, 206)
+        else:
+            request.start(FRESH, 10**9)
+            request.hang_up()
+
+    origin.routes[path] = route
+    assert [proxy.get(path, {"Range": "bytes=-3"}).body for _ in range(2)] == [b"end", b"end"]
+    assert [fields["Range"] for fields in origin.seen[path]] == [None, "bytes=-3", "bytes=-3"]
+
+
+def test_a_stale_response_is_validated_without_its_body(origin, proxy, path):
+    origin.serve(path, b"body", {**STALE, "ETag": 'W/"1"', "Note": "old"})
+    proxy.get(path)
+    origin.serve(path, b"", {**FRESH, "Note": "new", "Set-Cookie": "id=1"}, 304)
+    validated, hit = proxy.get(path, {"If-None-Match": '"0"'}), proxy.get(path)
+    assert origin.seen[path][1]["If-None-Match"] == 'W/"1"'
+    assert validated.cache_status == "edge; fwd=stale; fwd-status=304"
+    assert (validated.body, validated.fields["Set-Cookie"]) == (b"body", "id=1")
+    assert (hit.hit, hit.body, hit.fields["Note"]) == (True, b"body", "new")
+    assert hit.fields["Set-Cookie"] is None
+
+
+@pytest.mark.parametrize(("status", "fields"), [(404, {}), (304, {"Cache-Control": "private"})])
+def test_a_response_that_the_origin_withdraws_is_removed(origin, proxy, path, status, fields):
+    origin.serve(path, b"body", {**FRESH, "ETag": '"1"'})
+    proxy.get(path)
+    origin.serve(path, b"", fields, status)
+    proxy.get(path, {"Cache-Control": "no-cache"})
+    assert not proxy.holds(path)
+
+
+def test_stale_while_revalidate_answers_first_and_fetches_after(origin, proxy, path):
+    origin.serve(path, b"old", {**STALE, "Cache-Control": "max-age=10, stale-while-revalidate=999"})
+    proxy.get(path)
+    origin.serve(path, b"new")
+    assert proxy.get(path, {"Range": "bytes=0-0"}).body == b"o"
+    wait_for(lambda: proxy.get(path).body == b"new")
+    assert [fields["Range"] for fields in origin.seen[path]] == [None, None]
+
+
+@pytest.mark.parametrize(
+    ("directives", "on_503", "on_hang_up"),
+    [
+        ("max-age=10, stale-if-error=999", 200, 200),
+        ("max-age=10, stale-if-error=5", 503, 502),
+        ("max-age=10", 503, 200),
+        ("max-age=10, stale-if-error=999, must-revalidate", 503, 502),
+        ("s-maxage=10", 503, 502),
+    ],
+)
+def test_a_stale_response_covers_a_failure(origin, proxy, path, directives, on_503, on_hang_up):
+    origin.serve(path, b"old", {**STALE, "Cache-Control": directives})
+    proxy.get(path)
+    origin.serve(path, b"down", FRESH, 503)
+    assert proxy.get(path).status == on_503
+    origin.routes[path] = lambda request: request.hang_up()
+    assert proxy.get(path).status == on_hang_up
+
+
+def test_an_http_1_0_client_gets_no_chunks(origin, proxy, path):
+    def route(request):
+        request.start()
+        request.write(b"body")
+        request.write(b"")
+
+    origin.routes[path] = route
+    for _ in range(2):
+        reply = proxy.raw(f"GET {path} HTTP/1.0\r\nConnection: keep-alive\r\n\r\n".encode())
+        assert reply.endswith(b"\r\n\r\nbody")
+
+
+def test_interim_responses_and_trailers_are_left_out(origin, proxy, path):
+    def route(request):
+        request.wfile.write(b"HTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\n")
+        request.start({**FRESH, "Trailer": "Sum"})
+        request.wfile.write(b"1\r\nx\r\n0\r\nSum: 1\r\n\r\n")
+
+    origin.routes[path] = route
+    replies = [proxy.get(path) for _ in range(2)]
+    assert [(r.status, r.body, r.fields["Link"]) for r in replies] == [(200, b"x", None)] * 2
+    assert replies[1].hit
+
+
+def test_clients_share_connections_to_the_origin(origin, proxy, path):
+    origin.serve(path, b"x")
+    before = len(origin.connections)
+    for number in range(10):
+        proxy.get(f"{path}?{number}")
+    assert len(origin.connections) - before <= 1
+
+
+def test_a_websocket_passes_through(origin, proxy, path):
+    def route(request):
+        request.wfile.write(
+            b"HTTP/1.1 101 Switching Protocols\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n"
+            b"\r\n\x81\x05hello"
+        )
+        request.rfile.read(1)
+        request.hang_up()
+
+    origin.routes[path] = route
+    with socket.create_connection(("127.0.0.1", proxy.port), 60) as connection:
+        connection.sendall(
+            f"GET {path} HTTP/1.1\r\nHost: a\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n"
+            "Sec-WebSocket-Version: 13\r\n\r\n".encode()
+        )
+        with connection.makefile("rb") as reply:
+            assert b" 101 " in reply.readline()
+            while reply.readline().strip():
+                pass
+            assert reply.read(7) == b"\x81\x05hello"
+
+
+def test_a_loop_is_refused():
+    proxy = Proxy("http://upstream")
+    proxy.command[proxy.command.index("http://upstream")] = proxy.url
+    with proxy:
+        assert proxy.get("/").status == proxy.ask("POST", "/", body=b"x").status == 508
