@@ -19,6 +19,7 @@ import sys
 from contextlib import closing, suppress
 from pathlib import Path
 
+from socialcache_adapters.chain.plan import parse_origin
 from socialcache_adapters.nginx import config, service
 from socialcache_adapters.nginx.evictor import Evictor
 from socialcache_adapters.nginx.folder import Folder, parse_levels
@@ -118,12 +119,14 @@ def _configuration(args: argparse.Namespace, capacity: int, levels: tuple[int, .
     backstop = _size(args.backstop) if args.backstop else _BACKSTOP_TIMES * capacity
     if backstop < capacity:
         raise InputError("--backstop is below --capacity, so nginx would do all the evicting")
+    scheme, upstream = parse_origin(args.upstream)
     return config.render(
         folder=args.cache,
         levels=levels,
         log=args.log,
         backstop=backstop,
-        upstream=args.upstream,
+        scheme=scheme,
+        upstream=upstream,
         listen=parse_address(args.listen),
         inner=args.inner,
     )

@@ -30,7 +30,7 @@ def test_sweeps_keep_the_capacity_with_no_log_at_all(tmp_path):
     with Nginx(
         tmp_path, "--capacity", "5kB", printing=["--backstop", "1GB"], edits=unlogged
     ) as nginx:
-        with nginx.attached("--sweep", "0.1", "--policy", "lru") as process:
+        with nginx.attached("--sweep", "0.05", "--policy", "lru") as process:
             for number in range(10):
                 nginx.get(f"/{number}")
             wait_for(lambda: len(nginx.files()) == 3)
@@ -77,9 +77,9 @@ PRINT = ["--print-config", "--upstream", "http://origin"]
         (["--log", "."], "not a plain file"),
         (["--inner"], "add --print-config"),
         (["--print-config"], "needs --upstream"),
-        ([*PRINT, "--upstream", "origin:80"], "not an upstream"),
-        ([*PRINT, "--upstream", "http://origin/media"], "not an upstream"),
-        ([*PRINT, "--upstream", "http://origin;}"], "not an upstream"),
+        ([*PRINT, "--upstream", "origin:80"], "not an origin"),
+        ([*PRINT, "--upstream", "http://origin/media"], "not an origin"),
+        ([*PRINT, "--upstream", "http://origin;}"], "not an origin"),
         ([*PRINT, "--listen", "80"], "not an address"),
         ([*PRINT, "--backstop", "1MB"], "below --capacity"),
         ([*PRINT, "--log", "$uri"], "would misread"),

@@ -1,11 +1,10 @@
 """The nginx configuration that goes with ``socialcache nginx``."""
 
 import re
-from contextlib import suppress
 from pathlib import Path
 
 from socialcache import header
-from socialcache.address import Address, parse_address
+from socialcache.address import Address
 from socialcache.errors import InputError
 
 from .log import FORMAT
@@ -69,13 +68,13 @@ def render(
     levels: tuple[int, ...],
     log: Path,
     backstop: int,
-    upstream: str,
+    scheme: str,
+    upstream: Address,
     listen: Address,
     inner: bool,
 ) -> str:
-    """Return the directives for a cache in front of the URL ``upstream``."""
-    scheme, host, address = _split(upstream)
-    more = _TLS.format(name=address.host) if scheme == "https" else ""
+    """Return the directives for a cache in front of ``upstream``."""
+    more = _TLS.format(name=upstream.host) if scheme == "https" else ""
     if not inner:
         more += f"        proxy_hide_header {header.NAME};\n"
     return _TEMPLATE.format(
@@ -84,23 +83,13 @@ def render(
         zone=min(max(backstop // _BYTES_PER_ZONE_MIB, _MIN_ZONE_MIB), _MAX_ZONE_MIB),
         backstop=backstop,
         format=FORMAT,
-        upstream=address,
+        upstream=upstream,
         listen=listen,
         log=_quote(log),
         scheme=scheme,
-        host=host,
+        host=str(upstream).removesuffix(":443" if scheme == "https" else ":80"),
         more=more,
     )
-
-
-def _split(url: str) -> tuple[str, str, Address]:
-    """Return a URL's scheme, its value for Host, and its address."""
-    if match := re.fullmatch(r"(https?)://([^/\s]+?(:[0-9]+)?)/?", url.strip().lower()):
-        scheme, host, port = match.groups()
-        default = ":443" if scheme == "https" else ":80"
-        with suppress(InputError):
-            return scheme, host, parse_address(host if port else host + default)
-    raise InputError(f"{url!r} is not an upstream: write http://HOST[:PORT] or https://HOST[:PORT]")
 
 
 def _quote(path: Path) -> str:

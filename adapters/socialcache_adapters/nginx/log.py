@@ -73,9 +73,8 @@ class Log:
         if self._offset > _USUAL_SIZE and not self.behind:
             # What nginx wrote since the read is lost, and the next sweep makes up for it.
             self._empty()
-        elif not chunk and self._rotated(status):
-            old, self._descriptor, self._offset = self._descriptor, self._open(), 0
-            os.close(old)
+        elif not chunk:
+            self._follow_rotation(status)
         return chunk.split(b"\n")[:-1]
 
     def close(self) -> None:
@@ -102,9 +101,15 @@ class Log:
             raise InputError(f"another process is already following {self._path}") from None
         return descriptor
 
-    def _rotated(self, followed: os.stat_result) -> bool:
-        # logrotate makes the new file before it sets its owner.
-        return os.access(self._path, os.W_OK) and not os.path.samestat(self._path.stat(), followed)
+    def _follow_rotation(self, followed: os.stat_result) -> None:
+        try:
+            if os.path.samestat(self._path.stat(), followed):
+                return
+            old, self._descriptor, self._offset = self._descriptor, self._open(), 0
+        except (OSError, InputError) as error:
+            self._warn("the log was moved, and there is no new one to follow yet", str(error))
+        else:
+            os.close(old)
 
     def _empty(self) -> None:
         if os.pread(self._descriptor, len(TAG) + 1, 0) not in (b"", TAG + b"\t"):

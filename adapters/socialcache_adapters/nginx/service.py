@@ -1,7 +1,7 @@
 """The loop that runs beside nginx."""
 
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from itertools import islice
 
 from .evictor import Evictor
@@ -41,23 +41,16 @@ def serve(
             f" files={len(evictor.files)} bytes={evictor.files.currsize}"
         )
 
-    def sweeps() -> Iterator[None]:
-        while True:
-            due = time.monotonic() + sweep_every
-            while time.monotonic() < due:
-                yield
-            yield from evictor.sweep()
-            report_totals("swept")
-
     for _ in evictor.rebuild():
         if stopped():
             return
     report_totals("ready")
-    steps = sweeps()
+    sweep, due = evictor.sweep(), time.monotonic() + sweep_every
     while not stopped():
         evictor.observe(log.read())
-        for _ in islice(steps, _SWEEP_STEPS):
-            pass
+        if time.monotonic() >= due and not list(islice(sweep, _SWEEP_STEPS)):
+            report_totals("swept")
+            sweep, due = evictor.sweep(), time.monotonic() + sweep_every
         if not log.behind:
             time.sleep(_PAUSE)
     report_totals("stopped")

@@ -1,33 +1,32 @@
 """One trace, sent both through nginx and through the simulator."""
 
-from socialcache import Weights, effective_sizes, header
+from socialcache import effective_sizes, header
 from socialcache.sim import Setup, simulate
 
 
-def with_boosts(requests, graph):
+def with_boosts(requests, graph, weights):
     """Return the requests, each with the boost of its object's post."""
     influence, boosts, boosted = effective_sizes(graph), {}, []
     for request in requests:
         if request.post:
-            boosts[request.key] = Weights().boost(influence.get(request.user, 0))
+            boosts[request.key] = weights.boost(influence.get(request.user, 0))
         boosted.append(request._replace(boost=boosts.get(request.key, 0.0)))
     return boosted
 
 
-def predict(requests, policy, capacity, overhead=0):
+def predict(requests, policy, capacity):
     """Return the bytes that the simulator's cache pulls. Like nginx, it stores no upload."""
     setup = Setup(
         topology="single",
         capacity=capacity,
         write_through=False,
         max_boost=header.MAX_BOOST,
-        overhead=overhead,
     )
     return simulate(requests, [policy], setup)[policy].fill_bytes
 
 
 def replay(nginx, requests):
-    """Give the origin each post, ask nginx for each view, and yield after each of those."""
+    """Give the origin each post, ask nginx for each view, and yield its responses."""
     for request in requests:
         path = f"/{request.key}"
         if request.post:
@@ -37,4 +36,4 @@ def replay(nginx, requests):
             nginx.origin.objects.setdefault(path, (request.size, {}))
             response = nginx.get(path, {"Social-Trace-Time": str(request.time)})
             assert len(response.body) == request.size
-            yield
+            yield response

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from socialcache import Hint, header
+from socialcache import Hint, Weights, header
 from socialcache.policies import table
 from socialcache.sim import builtin_graph, socialcache_workload
 
@@ -39,14 +39,15 @@ def test_every_policy_keeps_the_folder_within_its_capacity(stepped, policy):
         assert nginx.agrees() and 0 < nginx.size() <= 5000
 
 
-@pytest.mark.parametrize("policy", sorted({"socialcache", table.DEFAULT}))
+@pytest.mark.parametrize("policy", ["socialcache", "adaptive"])
 def test_a_replay_pulls_what_the_simulator_predicts(stepped, policy):
     graph = builtin_graph()
-    requests = with_boosts(socialcache_workload(graph, 2000), graph)
+    requests = with_boosts(socialcache_workload(graph, 2000), graph, Weights(social=100))
     nginx = stepped(2_000_000, policy, levels="none", trace_time=True)
     assert max(nginx.size() for _ in replay(nginx, requests)) <= 2_000_000
     assert nginx.evictor.deleted > 200
     assert nginx.origin.pulled == pytest.approx(predict(requests, policy, "2MB"), rel=0.03)
+    assert nginx.origin.pulled != pytest.approx(predict(requests, "lru", "2MB"), rel=0.03)
 
 
 def test_a_hint_counts_from_upstream_and_not_from_a_viewer(stepped):

@@ -56,13 +56,14 @@ def test_skips_a_backlog_and_says_so_once(path, log, said):
     assert said == [f"warning: too far behind nginx, so skipped requests: {path}"]
 
 
-def test_follows_both_kinds_of_rotation(path, log):
+def test_follows_both_kinds_of_rotation(path, log, said):
     append(path, (LINE + b"\n") * 2)
     log.read()
     path.write_bytes(LINE + b"1\n")
     assert log.read() == [LINE + b"1"]
     append(path.rename(path.with_suffix(".1")), LINE + b"2\n")
     assert log.read() + log.read() == [LINE + b"2"]
+    assert "the log was moved" in said[0]
     append(path, LINE + b"3\n")
     assert log.read() + log.read() == [LINE + b"3"]
 
