@@ -12,7 +12,7 @@ MAX_BOOST = 3600.0
 """The default clamp: the longest that a forged hint can hold an object past its last use."""
 
 _RUNGS_PER_DOUBLING = 2
-_LOWEST_RUNG = 1 / 16
+_LEAST_BOOST = 0.06  # Just under the lowest rung, so that rounding twice changes nothing.
 _HIGHEST_RUNG = 2.0**30
 _MAX_LENGTH = 256
 
@@ -28,7 +28,7 @@ def round_boost(boost: float) -> float:
     """Return the nearest rung of the ladder 0, ... 1, 1.4, 2, 2.8, 4, which many users share."""
     if not math.isfinite(boost):
         raise ValueError(f"a boost must be finite, not {boost!r}")
-    if boost < _LOWEST_RUNG:
+    if boost < _LEAST_BOOST:
         return 0.0
     rung = round(math.log2(min(boost, _HIGHEST_RUNG)) * _RUNGS_PER_DOUBLING)
     return float(f"{2 ** (rung / _RUNGS_PER_DOUBLING):.2g}")
