@@ -60,7 +60,7 @@ POLICIES = {
     "belady": Spec("belady.BeladyPolicy", "future", selective=True),
 }
 
-DEFAULT = "socialcache"
+DEFAULT = "adaptive"
 """The policy of a proxy that was not given one."""
 
 

@@ -1,6 +1,154 @@
-from socialcache import AdaptiveSocialPolicy
-from tests.policies.contract import Contract
+import gc
+import math
+import pickle
+import random
+import weakref
+
+import pytest
+from cachetools import LRUCache
+
+from socialcache import AdaptiveSocialPolicy, Hint, LRUPolicy, sim
+from socialcache.header import MAX_BOOST
+from tests.policies.contract import Contract, churn
+from tests.support import Clock
 
 
 class TestAdaptive(Contract):
     policy = AdaptiveSocialPolicy
+
+
+def misses(cache, keys, hint=lambda key: None):
+    missed = []
+    for key in keys:
+        if cache.get(key) is None:
+            cache.put(key, 1, hint(key), selective=True)
+            missed.append(key)
+    return missed
+
+
+def zipf(count, offset=0, seed=0):
+    weights = [1 / rank for rank in range(1, 1001)]
+    return random.Random(seed).choices(range(offset, offset + 1000), weights, k=count)
+
+
+def posts(count=3000):
+    """A key that ends in 9 is viewed six more times soon after its post; the others never are."""
+    rng = random.Random(0)
+    views = [(key + rng.uniform(5, 120), key) for key in range(9, count, 10) for _ in range(6)]
+    return [key for _, key in sorted(views + [(key, key) for key in range(count)])]
+
+
+@pytest.mark.parametrize("sign", [1, -1])
+def test_it_learns_what_a_hint_is_worth_even_a_backward_one(sign):
+    hinted = misses(AdaptiveSocialPolicy(15), posts(), lambda key: Hint(sign * (key % 10)))
+    unhinted = misses(AdaptiveSocialPolicy(15), posts())
+    assert len(hinted) - 3000 < (len(unhinted) - 3000) / 2
+
+
+def test_only_the_order_of_boosts_matters():
+    scales = (float, lambda rank: rank * 1e-9 - 5, lambda rank: math.exp(70 * rank))
+    runs = [
+        misses(AdaptiveSocialPolicy(15), posts(500), lambda key, to=to: Hint(to(key % 10)))
+        for to in scales
+    ]
+    assert runs[0] == runs[1] == runs[2]
+
+
+def test_equal_boosts_are_no_boosts():
+    highest = misses(AdaptiveSocialPolicy(20), zipf(2000), lambda key: Hint(MAX_BOOST))
+    assert highest == misses(AdaptiveSocialPolicy(20), zipf(2000))
+
+
+def test_the_seed_decides_and_the_clock_is_not_read():
+    def timer():
+        raise AssertionError("read")
+
+    runs = [churn(AdaptiveSocialPolicy(9, timer=timer, seed=seed), 1, 2000) for seed in (1, 1, 2)]
+    assert runs[0] == runs[1] != runs[2]
+
+
+def test_under_an_object_limit_it_keeps_the_large():
+    rng = random.Random(0)
+    told, measured = AdaptiveSocialPolicy(10), AdaptiveSocialPolicy(10)
+    for key in rng.choices(range(40), k=2000):
+        size = 100_000 if key < 8 else 1000
+        if told.get(key) is None:
+            told.put(key, 1, Hint(size=size))
+        measured.setdefault(key, bytes(size))
+    assert set(told) >= set(range(8)) <= set(measured)
+
+
+@pytest.mark.parametrize(
+    "upheaval", [range(5000, 8000), zipf(10_000, offset=5000)], ids=["a scan", "other favourites"]
+)
+def test_it_recovers(upheaval):
+    after = []
+    for cache in (AdaptiveSocialPolicy(50), LRUPolicy(50)):
+        misses(cache, [*zipf(5000), *upheaval, *zipf(1000, seed=1)])
+        after.append(len(misses(cache, zipf(3000, seed=2))))
+    assert after[0] < 0.92 * after[1]
+
+
+def test_an_object_with_a_forged_hint_leaves_once_nobody_asks():
+    clock = Clock()
+    cache = AdaptiveSocialPolicy(20, timer=clock)
+    for step, key in enumerate(zipf(6000)):
+        clock.now = step
+        misses(cache, [key], lambda key: Hint(1000 / (key + 1), age=step))
+        if step == 2000:
+            cache.put("forged", 1, Hint(1e300, age=1e300))
+    assert "forged" not in cache
+
+
+def test_memory_does_not_grow_with_a_scan():
+    cache = AdaptiveSocialPolicy(20)
+    misses(cache, range(100_000, 101_000))
+    early = len(pickle.dumps(cache))
+    misses(cache, range(101_000, 120_000))
+    assert len(pickle.dumps(cache)) < 1.2 * early
+
+
+def test_what_has_left_is_not_kept_alive():
+    class Thing:
+        pass
+
+    cache, things = AdaptiveSocialPolicy(5), weakref.WeakSet()
+    for step in range(100):
+        things.update(pair := (Thing(), Thing()))
+        cache.put(*pair, Hint(step % 7), selective=step % 2)
+    del pair
+    gc.collect()
+    assert len(things) == 10
+
+
+def test_keys_with_one_hash_stay_apart():
+    class Clashing(int):
+        def __hash__(self):
+            return self % 3
+
+    cache, lru = AdaptiveSocialPolicy(4), LRUCache(4)
+    for key in map(Clashing, zipf(500)):
+        assert cache.setdefault(key, key) == lru.setdefault(key, key)
+        assert len(cache) == len(lru)
+
+
+@pytest.mark.parametrize(
+    ("trace", "edges", "capacity", "most"),
+    [
+        ("twitter-small", "twitter-small", "1.5MB,15MB", 0.95),
+        ("twitter-cascades", None, "1.5MB,15MB", 0.92),
+        ("twitter-feed", "twitter-large", "10MB,100MB", 0.89),
+        ("brightkite-feed", "brightkite", "10MB,100MB", 0.81),
+    ],
+)
+def test_it_moves_fewer_bytes_than_lru(data, trace, edges, capacity, most):
+    graph = edges and sim.read_graph(data / f"{edges}.edges.gz")
+    setup = sim.Setup(graph=graph, capacity=capacity)
+    run = sim.simulate(sim.read_trace(data / f"{trace}.csv.gz"), ["adaptive"], setup)
+    assert run["adaptive"].fill_bytes <= most * run["lru"].fill_bytes
+
+
+def test_it_beats_the_paper_on_its_own_set_up(data):
+    setup = sim.Setup(graph=sim.read_graph(data / "twitter-small.edges.gz"), capacity="15,150")
+    run = sim.simulate(sim.read_trace(data / "twitter-small.timeline.txt.gz"), ["adaptive"], setup)
+    assert run["adaptive"].paper_traffic_gb <= 5.65
