@@ -1,13 +1,14 @@
 """The flow control that mitmproxy lacks for HTTP/2 clients. Only this file reads its internals."""
 
 import asyncio
-from collections.abc import Awaitable, Callable
 from typing import Any
 
 from mitmproxy import ctx, http
 from mitmproxy.proxy.layers import HttpLayer
 
 from socialcache.address import Address
+
+from ..proxy.wire import Pace
 
 _MOST_STREAMS = 100
 _MOST_BACKLOG = 2**20
@@ -18,8 +19,8 @@ class _Streams(asyncio.Semaphore):
     """In place of mitmproxy's limit of 5 connections, which 5 paused videos would use up."""
 
 
-def pacer(flow: http.HTTPFlow, relay: Address) -> Callable[[], Awaitable[None]] | None:
-    """Return a wait for an HTTP/2 client to catch up.
+def pacer(flow: http.HTTPFlow, relay: Address) -> Pace | None:
+    """Make room for an HTTP/2 flow to the relay, and return a wait for its client to catch up.
 
     mitmproxy reads from a server however little its client's window takes, and holds the rest.
     """

@@ -9,6 +9,8 @@ import h11
 
 from ..http.messages import Response
 
+Pace = Callable[[], Awaitable[None]]
+
 _READ = 256 * 1024
 _LONGEST_HEAD = 128 * 1024
 
@@ -98,7 +100,7 @@ class Client(Wire):
 
     _role = h11.SERVER
     _error = ClientError
-    pace: Callable[[], Awaitable[None]] | None = None
+    pace: Pace | None = None
     """A further wait after each write, where the socket does not show how slow the client is."""
 
     @property

@@ -5,6 +5,7 @@ import hashlib
 import http.client
 import os
 import random
+import resource
 import socket
 import subprocess
 import sys
@@ -190,8 +191,8 @@ class Proxy:
     def __exit__(self, *_):
         self.kill()
         log = self.log()
-        for resource in (self._log, *self._holders):
-            resource.close()
+        for held in (self._log, *self._holders):
+            held.close()
         assert "Traceback" not in log, log
 
     def start(self):
@@ -207,6 +208,10 @@ class Proxy:
     def kill(self):
         self.process.kill()
         self.process.wait()
+
+    def limit_files(self, size):
+        """Make writes beyond a size fail, as on a full disk, which only root could mount."""
+        resource.prlimit(self.process.pid, resource.RLIMIT_FSIZE, (size, resource.RLIM_INFINITY))
 
     def log(self):
         return os.pread(self._log.fileno(), 10**6, 0).decode()

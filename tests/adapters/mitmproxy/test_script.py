@@ -1,0 +1,84 @@
+"""The addon in a user's own mitmdump."""
+
+import subprocess
+import sys
+
+import pytest
+
+from tests.adapters.proxy.servers import PATIENCE, Origin, Proxy, content, vouch, wait_for
+
+SCRIPT = """
+from mitmproxy import http
+from socialcache_adapters.mitmproxy import SocialCache
+
+class Mine:
+    def requestheaders(self, flow):
+        if "Banned" in flow.request.headers:
+            flow.response = http.Response.make(403)
+
+    def response(self, flow):
+        print("seen", flow.request.url, sorted(flow.request.headers), flush=True)
+
+    def server_connected(self, data):
+        print("relay", data.server.address[1], flush=True)
+
+addons = [Mine(), SocialCache()]
+"""
+
+
+@pytest.fixture
+def mitmdump(tmp_path):
+    script = tmp_path / "cache.py"
+    script.write_text(SCRIPT)
+    main = "from mitmproxy.tools.main import mitmdump; mitmdump()"
+    return [
+        *(sys.executable, "-u", "-c", main, "-s", str(script), "--listen-host", "127.0.0.1"),
+        *("--set", f"confdir={tmp_path}"),
+    ]
+
+
+def test_it_caches_beside_other_addons(mitmdump, tmp_path):
+    body = content(1, 1_000_000)
+    with Origin() as origin:
+        origin.serve("/a", body)
+        origin.serve("/up", b"", vouch(body, "/b"), 201)
+        proxy = Proxy(origin.url)
+        proxy.command = [
+            *(*mitmdump, "--mode", f"reverse:{origin.url}", "-p", str(proxy.port)),
+            *("--set", "socialcache_capacity=2", "--set", "socialcache_policy=lru"),
+            *("--set", f"socialcache_admin=127.0.0.1:{proxy.admin}"),
+            *("--set", f"socialcache_store={tmp_path}"),
+        ]
+        with proxy:
+            replies = [proxy.get("/a") for _ in range(2)]
+            assert [(reply.hit, reply.body) for reply in replies] == [(False, body), (True, body)]
+            assert proxy.get("/a", {"Banned": "1"}).status == 403
+            assert proxy.ask("POST", "/up", body=body).cache_status.endswith("stored")
+            assert proxy.metric("capacity_objects") == 2
+            assert f"seen {origin.url}/a ['Accept-Encoding', 'Host']" in proxy.log()
+
+            relay = int(proxy.log().partition("relay ")[2].split()[0])
+            for fields in [{}, {"socialcache-ticket": "0" * 32}]:
+                assert proxy.ask("GET", "/a", fields, port=relay).status == 403
+
+            (tmp_path / "cache.py").write_text(SCRIPT + "print('reloaded')")
+            wait_for(lambda: "reloaded" in proxy.log())
+            origin.stop()
+            assert proxy.get("/b").body == body
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ([], "run with one --mode reverse:"),
+        (
+            ["--mode", "reverse:http://127.0.0.1:1", "--set", "socialcache_capacity=big"],
+            "socialcache_capacity: 'big' is not a capacity",
+        ),
+    ],
+)
+def test_it_refuses_what_it_cannot_do(mitmdump, flags, message):
+    command = [*mitmdump, "-p", "0", *flags]
+    ended = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
+    assert ended.returncode == 1
+    assert message in ended.stdout + ended.stderr
