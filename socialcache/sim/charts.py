@@ -8,7 +8,7 @@ from html import escape
 _COLOURS = ("#0072b2", "#e69f00", "#009e73", "#cc79a7", "#d55e00", "#56b4e9", "#555555")
 _DASHES = ("none", "7 4", "2 3")
 _WIDTH = 760
-_LEGEND = 150
+_LEGEND = 160
 _TOP = 44
 _ROW = 26
 _PLOT_HEIGHT = 280
@@ -20,7 +20,7 @@ def bar_chart(title: str, bars: Mapping[str, Mapping[str, float]], label: Label)
     """Return a horizontal bar for each name, stacked from its named parts."""
     parts = list(dict.fromkeys(part for stack in bars.values() for part in stack))
     left = 24 + 7.5 * max(map(len, bars))
-    span = _WIDTH - left - _LEGEND - 60
+    span = _WIDTH - left - _LEGEND - 90
     most = max(sum(stack.values()) for stack in bars.values()) or 1
     shapes = []
     for row, (name, stack) in enumerate(bars.items()):

@@ -6,9 +6,9 @@ tree would, and it lets each tier be timed and be shown its own future.
 
 import math
 import tempfile
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from time import process_time
 from typing import Any, NamedTuple, Protocol
 
@@ -26,6 +26,9 @@ Batch = tuple[bool, list[Step]]
 
 # The signals whose boost for an object changes from one request to the next.
 _CHANGING = ("geosocial", "geocascade", "community", "popularity", "future")
+
+# Making a hint costs a third as much as a miss, and most policies read only its boost.
+_plain_hint = lru_cache(maxsize=4096)(Hint)
 
 
 class Recipe(Protocol):
@@ -101,9 +104,9 @@ class _Tier:
             for name in self.node_of
         ]
         now, overhead, selective = self._now, self._overhead, self._recipe.selective
-        hinted = self.limited and self._recipe.signal != "none"
-        changing = hinted and self._recipe.signal in _CHANGING
-        upward = []
+        signal = self._recipe.signal if self.limited else "none"
+        hinted, detailed, changing = signal != "none", signal == "rank", signal in _CHANGING
+        upward, hint = [], None
         started = process_time()
         for step in steps:
             now[0], edge, key, size, post, boost, age = step
@@ -117,10 +120,13 @@ class _Tier:
                         tally.hits += 1
                         tally.hit_bytes += size
                         if changing:
-                            cache.rehint(key, Hint(boost))
+                            cache.rehint(key, _plain_hint(boost))
                         continue
                     tally.fill_bytes += size
-                hint = Hint(boost, age=age, size=size, upload=post) if hinted else None
+                if detailed:
+                    hint = Hint(boost, age=age, size=size, upload=post)
+                elif hinted:
+                    hint = _plain_hint(boost)
                 cache.put(key, size + overhead, hint, selective=selective)
             upward.append(step)
         if counted:
@@ -138,7 +144,7 @@ class _Unlimited(dict[str, int]):
         pass
 
 
-def _build(node: Node, recipe: Recipe, timer: Callable[[], float]) -> Any:
+def _build(node: Node, recipe: Recipe, timer: Timer) -> Any:
     limit, in_bytes = node.capacity
     if limit == math.inf:
         return _Unlimited()

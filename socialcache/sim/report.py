@@ -14,7 +14,7 @@ _HEAD = """<!doctype html>
 <title>SocialCache simulation</title>
 <style>
 body { font: 15px/1.5 sans-serif; color: #222; background: #fff }
-body { max-width: 52em; margin: 2em auto; padding: 0 1em }
+body { max-width: 60em; margin: 2em auto; padding: 0 1em }
 svg { display: block; max-width: 100%; margin: 1.5em 0 }
 div { overflow-x: auto }
 li { white-space: pre-wrap; overflow-wrap: anywhere }

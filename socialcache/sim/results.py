@@ -128,8 +128,7 @@ def _tier_name(level: int, tiers: int) -> str:
 
 
 def _capacity(nodes: Sequence[Node]) -> str:
-    def text(node: Node) -> str:
-        return str(node.capacity) + ("" if node.capacity.in_bytes else " objects")
-
-    least, *_, most = sorted([*nodes, nodes[0]], key=lambda node: node.capacity)
-    return text(most) if least.capacity == most.capacity else f"{text(least)} to {text(most)}"
+    limits = sorted({node.capacity for node in nodes})
+    least, most = limits[0], limits[-1]
+    text = str(most) if least == most else f"{least} to {most}"
+    return text if most.in_bytes else f"{text} objects"

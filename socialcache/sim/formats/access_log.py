@@ -9,7 +9,7 @@ from .reading import Lines, Reading, is_filler
 from .times import Times
 
 LINE = re.compile(
-    r"""(?: (?P<host>\S+):\d+ \s )??  # Apache's vhost_combined
+    r"""(?: (?P<host>[\w.-]++):\d+ \s )?  # Apache's vhost_combined
     (?P<client>[^\s,]++) (?: ,\s[^\s,]++ )*+ \s \S+ \s [^\[]++
     \[ (?P<time>[^\]]++) \] \s
     " (?P<request> (?: [^"\\] | \\. )*+ ) " \s

@@ -92,7 +92,8 @@ def _layout(sample: list[tuple[int, str]]) -> tuple[int, int]:
             return number + 1, 1 if header.columns["follower"] == [0] else -1
     # Where users are numbers, words at the top can only be a title.
     numeric = [n for n, fields in rows if len(fields) > 1 and "".join(fields[:2]).isdecimal()]
-    if numeric and numeric == [number for number, _ in rows[-len(numeric) :]]:
+    above = [number for number, _ in rows if numeric and number < numeric[0]]
+    if above and len(above) <= len(numeric):
         return numeric[0], 1
     return (rows[0][0] if rows else 0), 1
 

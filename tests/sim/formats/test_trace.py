@@ -1,0 +1,141 @@
+import io
+
+import pytest
+
+from socialcache.errors import InputError
+from socialcache.sim import Request, read_trace, write_trace
+from socialcache.sim.formats import trace
+
+CLEAN = """time,action,user,key,size,lat,lon
+1.5,post,ann,a,261572,38.89,-77.01
+2,view,bo,a,261572,-15.8,47.125
+"""
+REQUESTS = [
+    Request(1.5, True, "ann", "a", 261572, (38.89, -77.01)),
+    Request(2, False, "bo", "a", 261572, (-15.8, 47.125)),
+]
+LOG = '1.2.3.4 - {} [19/May/2024:16:30:00 +0200] "{} HTTP/1.1" {} "-" "curl"\n'
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN,
+        CLEAN.replace(",", ";").replace(".", ","),
+        CLEAN.replace(",", "\t"),
+        CLEAN.replace(",", " , "),
+        CLEAN.replace("\n", ",,\r\n"),
+        CLEAN.replace("\n", "\n\n,,,,,,\n# note\n"),
+        "sep=,\nRequests, by time\n\n" + CLEAN,
+        CLEAN.replace("time,action", "TIME,Action").replace("post", "POST"),
+        CLEAN.replace("time", "Timestamp (s)").replace("key,size", "URL,Size (bytes)"),
+        CLEAN.replace("bo,a,261572", "bo,a,"),
+        CLEAN.replace("261572", "261 572"),
+        CLEAN.replace("261572", "261572.0"),
+        CLEAN.replace("\n2,", "\n\ufefftime,action,user,key,size,lat,lon\n2,"),
+        "".join(",".join(f'"{c}"' for c in row.split(",")[::-1]) + "\n" for row in CLEAN.split()),
+        "\n".join(CLEAN.split()[index] for index in (0, 2, 1)),
+    ],
+)
+def test_csv_as_people_save_it(saved, text):
+    assert list(read_trace(saved(text))) == REQUESTS
+
+
+def test_only_time_key_and_size_are_needed(saved):
+    requests = read_trace(saved('key,time,size,note\n"a,\n\nb",1970-01-01T00:01Z,5,"x"\n'))
+    assert list(requests) == [Request(60, False, None, "a,\n\nb", 5)]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("", "input: there are no requests"),
+        ("time,key,size\n", "input: there are no requests"),
+        ("\nhello\n", "line 2: 'hello' does not begin a trace"),
+        ("time,key,size (KB)\n1,a,5\n", "line 1: no 'size' column"),
+        ("time,key,size,Size\n", "line 1: both 'size' and 'Size'"),
+        (CLEAN + "3,view,bo\n", "line 4: 3 fields, where the header has 7"),
+        (CLEAN + "3,5,view,bo,a,1,0,0\n", "line 4: 8 fields"),
+        (CLEAN + "3,like,bo,a,1,0,0\n", "line 4: the action 'like'"),
+        (CLEAN + "3,view,bo,,1,0,0\n", "line 4: the key is empty"),
+        (CLEAN + "3,view,bo,b,,0,0\n", "line 4: the size is empty"),
+        (CLEAN + "3,view,bo,a,-1,0,0\n", "line 4: the size '-1' is not a whole"),
+        (CLEAN + "3,view,bo,a,1.000,0,0\n", "line 4: the size '1.000' is ambiguous"),
+        (CLEAN + "3,view,bo,a,1,139,35\n", "line 4: .* swapped"),
+        (CLEAN + "3,view,bo,a,1,35,\n", "line 4: the longitude '' is not a number"),
+        (CLEAN + '3,view,bo,"a,1,0,0\n4,view,bo,a,1,0,0\n', "line 4: a quotation mark"),
+        (LOG.format("-", "POST /", "200 5"), "no requests; skipped 1: requests other than GET"),
+        ("1+a+{'lat': '1', 'lon': '2'}+u+view\n2+a+__import__('os')+u+view", "line 2: .* neither"),
+    ],
+)
+def test_a_bad_trace_gets_its_file_line_and_cause(saved, text, message):
+    with pytest.raises(InputError, match=message):
+        list(read_trace(saved(text)))
+
+
+def test_the_timeline_format(saved):
+    requests = read_trace(
+        saved(
+            "4+1.5+{'lat': '139.65', 'lon': '35.68'}+146+0+post\n"
+            "5+0+{'lat': '-77.01', 'lon': '38.89'}+174+view\n"
+            "6+unposted+{'lat': '0', 'lon': '0'}+174+view\n"
+        )
+    )
+    assert list(requests) == [
+        Request(4, True, "146", "0", 1536, (139.65, 35.68)),
+        Request(5, False, "174", "0", 1536, (-77.01, 38.89)),
+        Request(6, False, "174", "unposted", 0, (0, 0)),
+    ]
+    assert "1 views have no known size" in str(requests.reading)
+
+
+def test_an_access_log(saved):
+    lines = [
+        "stray\n",
+        LOG.format("ann lee", r"GET /a?q=\"x\"", "200 5"),
+        LOG.format("-", "GET /gone", "404 9"),
+        LOG.format("-", "HEAD /a", "200 0"),
+        "example.org:443 " + LOG.format("-", "GET /a", "200 -"),
+        '::1 - - [19/May/2024:14:30:00 +0000] "GET /common HTTP/1.0" 200 7\n',
+    ]
+    requests = read_trace(saved("".join(lines)))
+    assert [(r.time, r.user, r.key, r.size) for r in requests] == [
+        (1716129000, "1.2.3.4", r"/a?q=\"x\"", 5),
+        (1716129000, "1.2.3.4", "example.org/a", 0),
+        (1716129000, "::1", "/common", 7),
+    ]
+    assert sorted(requests.reading.first_skipped.values()) == [1, 3, 4]
+
+
+def test_a_real_log_reports_its_stray_lines(data):
+    requests = read_trace(data / "nginx-access.log.gz")
+    assert len(list(requests)) == 1016
+    assert "skipped 130: stray lines" in str(requests.reading)
+    assert sum(requests.reading.skipped.values()) == 130 + 1068 - 1016
+
+
+@pytest.mark.parametrize("late", range(5, 20))
+def test_a_row_within_the_window_is_put_in_order(saved, monkeypatch, late):
+    monkeypatch.setattr(trace, "REORDER_WINDOW", 5)
+    times = list(range(20))
+    times.insert(late, times.pop(late - 5))
+    requests = read_trace(saved("time,key,size\n" + "".join(f"{t},a,1\n" for t in times)))
+    assert [request.time for request in requests] == list(range(20))
+    assert list(requests.reading.notes.values()) == [1]
+
+
+def test_a_row_far_out_of_order_is_refused(saved, monkeypatch):
+    monkeypatch.setattr(trace, "REORDER_WINDOW", 5)
+    with pytest.raises(InputError, match=r"line 17: .* sort the file by time"):
+        list(read_trace(saved("time,key,size\n" + "9,a,1\n" * 15 + "1,a,1\n")))
+
+
+@pytest.mark.parametrize("name", ["@ann", "=cmd()", "'=x", "-1+2", "#tag", 'a,"b"', "'quoted"])
+def test_what_is_written_reads_back_and_is_no_formula(saved, name):
+    requests = [
+        Request(1, True, name, name, 5, None, 2.5),
+        Request(2, False, None, name, 5, (1, 2)),
+    ]
+    write_trace(requests, file := io.StringIO())
+    assert list(read_trace(saved(file.getvalue()))) == requests
+    assert ",=" not in file.getvalue() and ",-1+" not in file.getvalue()
