@@ -29,6 +29,9 @@ class _Tls(tlsconfig.TlsConfig):
     def running(self) -> None:
         pass
 
+    def request(self, flow: http.HTTPFlow) -> None:
+        """Skip mitmproxy 12's revocation list, which only an intercepting proxy has to serve."""
+
     def tls_clienthello(self, tls_clienthello: tls.ClientHelloData) -> None:
         if self.certstore is None:
             self.configure({"confdir"})

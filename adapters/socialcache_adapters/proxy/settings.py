@@ -38,7 +38,7 @@ class Settings:
     capacity: Capacity
     policy: str
     store: Path | None
-    max_object: float
+    max_object: float | None
     max_boost: float
     inner: bool
     name: str
@@ -113,7 +113,12 @@ OPTIONS = {
         f"what to evict: {', '.join(table.names(live=True))}", "NAME", table.DEFAULT, _policy
     ),
     "store": Option("keep responses in this folder, and not in memory", "DIR", None, _path),
-    "max_object": Option("larger bodies pass through unstored", "SIZE", "64MB", parse_bytes),
+    "max_object": Option(
+        "larger bodies pass through unstored (default: half the capacity, from 32MB to 256MB)",
+        "SIZE",
+        None,
+        parse_bytes,
+    ),
     "max_boost": Option(
         "the most that a hint counts for", "SECONDS", f"{header.MAX_BOOST:g}", _seconds
     ),

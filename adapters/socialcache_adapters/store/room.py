@@ -8,19 +8,21 @@ from socialcache.capacity import Capacity
 from .body import Body
 
 _LEAST = 32e6
-_WITHOUT_A_BYTE_LIMIT = 256e6
+_USUAL_MOST = 256e6
 # Even an empty body costs a connection, so this bounds the number of fills too.
 _SMALLEST_CLAIM = 16_000
 
 
 class Room:
-    """Hands out bodies and lets them grow, within half the capacity or one largest object."""
+    """Hands out bodies, and lets them grow to half the capacity in all."""
 
-    def __init__(self, capacity: Capacity, max_object: float, make: Callable[[], Body]) -> None:
+    def __init__(
+        self, capacity: Capacity, max_object: float | None, make: Callable[[], Body]
+    ) -> None:
         limit = capacity.limit if capacity.in_bytes else math.inf
-        self._largest = min(max_object, limit)
-        share = limit / 2 if limit < math.inf else _WITHOUT_A_BYTE_LIMIT
-        self._limit = max(share, _LEAST, self._largest if self._largest < math.inf else 0)
+        share = max(limit / 2, _LEAST) if limit < math.inf else _USUAL_MOST
+        self._largest = min(limit, min(share, _USUAL_MOST) if max_object is None else max_object)
+        self._limit = max(share, self._largest)
         self._make = make
         self._claims: dict[Body, int] = {}
 

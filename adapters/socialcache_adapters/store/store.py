@@ -47,7 +47,7 @@ class Store:
         spec: Spec,
         capacity: Capacity,
         *,
-        max_object: float,
+        max_object: float | None,
         max_boost: float,
         folder: Folder | None = None,
     ) -> None:

@@ -5,7 +5,7 @@ import sys
 
 import pytest
 
-from tests.adapters.proxy.servers import PATIENCE, Origin, Proxy, content, vouch, wait_for
+from tests.adapters.proxy.servers import PATIENCE, Origin, Proxy, content, mitmdump, vouch, wait_for
 
 SCRIPT = """
 from mitmproxy import http
@@ -26,30 +26,26 @@ addons = [Mine(), SocialCache()]
 """
 
 
-@pytest.fixture
-def mitmdump(tmp_path):
-    script = tmp_path / "cache.py"
-    script.write_text(SCRIPT)
-    main = "from mitmproxy.tools.main import mitmdump; mitmdump()"
-    return [
-        *(sys.executable, "-u", "-c", main, "-s", str(script), "--listen-host", "127.0.0.1"),
-        *("--set", f"confdir={tmp_path}"),
-    ]
-
-
-def test_it_caches_beside_other_addons(mitmdump, tmp_path):
+def test_it_caches_beside_other_addons(tmp_path):
     body = content(1, 1_000_000)
     with Origin() as origin:
         origin.serve("/a", body)
         origin.serve("/up", b"", vouch(body, "/b"), 201)
         proxy = Proxy(origin.url)
         proxy.command = [
-            *(*mitmdump, "--mode", f"reverse:{origin.url}", "-p", str(proxy.port)),
+            *(
+                *mitmdump(tmp_path, SCRIPT),
+                "--mode",
+                f"reverse:{origin.url}",
+                "-p",
+                str(proxy.port),
+            ),
             *("--set", "socialcache_capacity=2", "--set", "socialcache_policy=lru"),
             *("--set", f"socialcache_admin=127.0.0.1:{proxy.admin}"),
             *("--set", f"socialcache_store={tmp_path}"),
         ]
         with proxy:
+            wait_for(lambda: proxy.get("/ready").cache_status)
             replies = [proxy.get("/a") for _ in range(2)]
             assert [(reply.hit, reply.body) for reply in replies] == [(False, body), (True, body)]
             assert proxy.get("/a", {"Banned": "1"}).status == 403
@@ -61,7 +57,7 @@ def test_it_caches_beside_other_addons(mitmdump, tmp_path):
             for fields in [{}, {"socialcache-ticket": "0" * 32}]:
                 assert proxy.ask("GET", "/a", fields, port=relay).status == 403
 
-            (tmp_path / "cache.py").write_text(SCRIPT + "print('reloaded')")
+            (tmp_path / "script.py").write_text(SCRIPT + "print('reloaded')")
             wait_for(lambda: "reloaded" in proxy.log())
             origin.stop()
             assert proxy.get("/b").body == body
@@ -77,8 +73,8 @@ def test_it_caches_beside_other_addons(mitmdump, tmp_path):
         ),
     ],
 )
-def test_it_refuses_what_it_cannot_do(mitmdump, flags, message):
-    command = [*mitmdump, "-p", "0", *flags]
+def test_it_refuses_what_it_cannot_do(tmp_path, flags, message):
+    command = [*mitmdump(tmp_path, SCRIPT), "-p", "0", *flags]
     ended = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
     assert ended.returncode == 1
     assert message in ended.stdout + ended.stderr

@@ -58,6 +58,16 @@ def reserve():
     return holder, port
 
 
+def mitmdump(folder, script):
+    """Return the command that runs a script in a mitmdump of this environment."""
+    (folder / "script.py").write_text(script)
+    main = "from mitmproxy.tools.main import mitmdump; mitmdump()"
+    return [
+        *(sys.executable, "-u", "-c", main, "-s", str(folder / "script.py")),
+        *("--listen-host", "127.0.0.1", "--set", f"confdir={folder}"),
+    ]
+
+
 class Handler(BaseHTTPRequestHandler):
     protocol_version = "HTTP/1.1"
     disable_nagle_algorithm = True
@@ -193,7 +203,7 @@ class Proxy:
         log = self.log()
         for held in (self._log, *self._holders):
             held.close()
-        assert "Traceback" not in log, log
+        assert "Traceback" not in log, log[:5000]
 
     def start(self):
         self.process = subprocess.Popen(
@@ -250,5 +260,5 @@ class Proxy:
     def _is_ready(self):
         assert self.process.poll() is None, self.log()
         with suppress(OSError), socket.create_connection(("127.0.0.1", self.port), 1):
-            return self.ask("GET", "/health", port=self.admin).status == 200
+            return True
         return False

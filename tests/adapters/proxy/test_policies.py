@@ -96,6 +96,7 @@ def test_the_access_log_and_the_metrics_tell_the_traffic_and_name_nobody(origin,
         proxy.ask("POST", "/alice", at(1), b"12345")
         for time, path in enumerate(["/alice/1", "/bob", "/bob", "/private"], 2):
             proxy.get(path, at(time))
+        assert proxy.ask("GET", "/health", port=proxy.admin).body == b"ok\n"
         assert proxy.metric("requests_total", result="hit") == 2
         assert proxy.metric("sent_bytes_total", result="hit") == 8
         assert proxy.metric("upstream_requests_total") == 3
