@@ -17,8 +17,8 @@ from .entries import EntryPolicy
 
 _GHOSTS_PER_ENTRY = 8
 _FEWEST_ENTRIES = 4  # A smaller cache remembers, and measures time, as one of this size does.
-_BATCH = 24  # The entries scored at once,
-_PER_DECISION = 6  # and how many of those each eviction or refusal uses up.
+_BATCH = 48  # The entries scored at once,
+_PER_DECISION = 4  # and how many of those each eviction or refusal uses up.
 _CARRIED = 8  # The lowest of one batch that join the next.
 # Every request is a lesson at first. The gap then grows by one for each _EAGER_LESSONS.
 _EAGER_LESSONS = 1024

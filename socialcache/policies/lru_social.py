@@ -8,9 +8,8 @@ them, so that one changed gap moves every label above it.
 """
 
 import math
+from heapq import heapify, heappop, heappush
 from typing import Any
-
-from sortedcontainers import SortedList
 
 from ..hint import Hint
 from .base import K, V
@@ -21,10 +20,9 @@ _MAX_SPREADING_POWER = 1e18
 
 
 class _Labelled(Entry):
-    __slots__ = ("due", "rung", "serial")
+    __slots__ = ("rung", "serial")
     serial: int
-    due: int
-    """The request at which its label comes down to C."""
+    """The request that stored it; 0 once it is deleted."""
     rung: "_Rung | None"
     """None while its label is above C."""
 
@@ -60,7 +58,7 @@ class LRUSocialPolicy(EntryPolicy[K, V, _Labelled]):
 
     def _reset(self) -> None:
         self._requests = 0
-        self._high: SortedList[tuple[int, int, _Labelled]] = SortedList()
+        self._high: list[tuple[int, int, _Labelled]] = []  # A heap, with some deleted entries.
         self._count_high = 0  # The paper's S.
         self._next_due: float = math.inf
         self._ladder = _Ladder()
@@ -81,11 +79,10 @@ class LRUSocialPolicy(EntryPolicy[K, V, _Labelled]):
         slots = self._slots(size)  # The paper's C.
         lead = math.ceil(min(hint.boost, _MAX_SPREADING_POWER) * slots) - slots
         if lead:
-            entry.rung, entry.due = None, self._requests + lead
-            self._high.add((entry.due, entry.serial, entry))
+            entry.rung = None
+            heappush(self._high, (self._requests + lead, entry.serial, entry))
             self._count_high += 1
-            if entry.due < self._next_due:
-                self._next_due = entry.due
+            self._next_due = self._high[0][0]
         else:
             self._place_at_c(entry)
         self._move_cursor()
@@ -96,8 +93,21 @@ class LRUSocialPolicy(EntryPolicy[K, V, _Labelled]):
         if rung is None:
             self._count_request()
             return
-        del rung.entries[entry.serial]
         self._ladder.prev.gap += 1
+        cursor = self._cursor
+        alone = rung.below_cursor and len(rung.entries) == 1
+        settled = self._depth == self._count_high and self._requests + 1 < self._next_due
+        if alone and settled and cursor.gap and cursor.entries:
+            # The usual case, in which the steps below come to moving this rung above the cursor.
+            self._requests += 1
+            rung.prev.gap += rung.gap
+            unlink(rung)
+            link_after(cursor, rung)
+            rung.gap, rung.below_cursor = cursor.gap - 1, False
+            cursor.gap, cursor.below_cursor = 0, True
+            self._cursor = rung
+            return
+        del rung.entries[entry.serial]
         self._depth += rung.below_cursor
         if rung.gap:
             rung.gap -= 1
@@ -109,8 +119,11 @@ class LRUSocialPolicy(EntryPolicy[K, V, _Labelled]):
 
     def _remove(self, entry: _Labelled) -> None:
         if entry.rung is None:
-            self._high.remove((entry.due, entry.serial, entry))
+            entry.serial, entry.key, entry.value = 0, None, None
             self._count_high -= 1
+            if len(self._high) > 2 * self._count_high:
+                self._high = [record for record in self._high if record[2].serial]
+                heapify(self._high)
         else:
             del entry.rung.entries[entry.serial]
             self._drop_if_empty(entry.rung)
@@ -120,6 +133,8 @@ class LRUSocialPolicy(EntryPolicy[K, V, _Labelled]):
         if not rung.entries:
             rung = rung.next
             if rung is self._ladder:
+                while not self._high[0][2].serial:
+                    heappop(self._high)
                 return self._high[0][2]
         entries: dict[int, _Labelled] = rung.entries
         return entries[min(entries)]
@@ -130,8 +145,10 @@ class LRUSocialPolicy(EntryPolicy[K, V, _Labelled]):
         if self._requests >= self._next_due:
             high = self._high
             while high and high[0][0] <= self._requests:
-                self._place_at_c(high.pop(0)[2])
-                self._count_high -= 1
+                entry = heappop(high)[2]
+                if entry.serial:
+                    self._place_at_c(entry)
+                    self._count_high -= 1
             self._next_due = high[0][0] if high else math.inf
 
     def _place_at_c(self, entry: _Labelled) -> None:

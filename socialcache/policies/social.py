@@ -62,14 +62,17 @@ class SocialCachePolicy(EntryPolicy[K, V, _Single]):
         entry: Any = self._entries.get(key)
         if entry is None:
             return self.__missing__(key)
-        entry.priority = self._timer() + entry.boost
+        timer = self._timer
+        entry.priority = timer() + entry.boost
         entry.tick = self._tick = self._tick + 1.0
         lane = entry.lane
         if lane is not None:
             # The ring's functions, written out: calling them would double the cost of a hit.
-            entry.prev.next, entry.next.prev = entry.next, entry.prev
-            entry.prev, entry.next = lane.prev, lane
-            entry.prev.next = lane.prev = entry
+            before, after = entry.prev, entry.next
+            before.next, after.prev = after, before
+            last = lane.prev
+            entry.prev, entry.next = last, lane
+            last.next = lane.prev = entry
         return entry.value  # type: ignore[no-any-return]
 
     def _reset(self) -> None:
@@ -133,6 +136,8 @@ class SocialCachePolicy(EntryPolicy[K, V, _Single]):
                 return entry
             if entry.tick == _GONE:
                 heappop(heap)
+                if type(filed) is _Lane:
+                    del filed.prev, filed.next  # Or each one would wake the cycle collector.
             else:
                 heapreplace(heap, (entry.priority, entry.tick, filed))
             steps += 1

@@ -94,7 +94,7 @@ def test_an_object_with_a_forged_hint_leaves_once_nobody_asks():
     cache = AdaptiveSocialPolicy(20, timer=clock)
     for step, key in enumerate(zipf(6000)):
         clock.now = step
-        misses(cache, [key], lambda key: Hint(1000 / (key + 1), age=step))
+        misses(cache, [key], lambda key: Hint(1000 / (key + 1), age=clock.now))
         if step == 2000:
             cache.put("forged", 1, Hint(1e300, age=1e300))
     assert "forged" not in cache
