@@ -101,14 +101,15 @@ class Topology:
 def _check(nodes: list[Node]) -> None:
     if not nodes:
         raise InputError("a topology needs a node: add a table such as [nodes.edge]")
-    names = Counter(node.name for node in nodes)
+    names = {node.name for node in nodes}
+    spellings = Counter(node.name.lower() for node in nodes)
     addresses = Counter(address for node in nodes for address in (node.listen, *node.workers))
     for node in nodes:
         if not _NAME.fullmatch(node.name):
             raise InputError(
                 f"{node.name!r} cannot name a node: use a letter, then letters, digits, _ and -"
             )
-        if names[node.name] > 1:
+        if spellings[node.name.lower()] > 1:
             raise InputError(f"two nodes are named {node.name!r}")
         if node.parent is not None and node.parent not in names:
             raise InputError(
@@ -143,6 +144,11 @@ def load_topology(source: Source) -> Topology:
         return _parse(tomllib.loads(text))
     except RecursionError:
         raise InputError(f"{name_of(source)}: values are nested too deeply") from None
+    except tomllib.TOMLDecodeError as error:
+        # TOML's own messages say where, and the line shows why: a decimal comma, a curly quote.
+        where = re.search(r"\(at line (\d+), column \d+\)$", str(error))
+        quoted = ": " + ascii(text.split("\n")[int(where[1]) - 1][:80]) if where else ""
+        raise InputError(f"{name_of(source)}: {error}{quoted}") from None
     except ValueError as error:
         raise InputError(f"{name_of(source)}: {error}") from None
 
@@ -153,9 +159,13 @@ def _parse(document: dict[str, Any]) -> Topology:
     if version is None:
         raise InputError(f"a topology file must begin with 'version = {_VERSION}'")
     if version != _VERSION or isinstance(version, bool):
-        raise InputError(f"this release reads version {_VERSION}, not version {version!r}")
+        raise InputError(f"this release reads 'version = {_VERSION}', not version = {version!r}")
     nodes = _table(_settings(document, ["version", "nodes"]).get("nodes", {}))
-    return Topology(_node(name, table) for name, table in nodes.items())
+    names = {name.lower(): name for name in nodes}
+    return Topology(
+        replace(node, parent=names.get(node.parent.lower(), node.parent)) if node.parent else node
+        for node in map(_node, nodes, nodes.values())
+    )
 
 
 def _table(value: object) -> dict[str, Any]:

@@ -111,8 +111,8 @@ def test_capacities_go_from_the_edge_up_and_a_tier_left_out_is_unlimited():
     ("text", "message"),
     [
         ("", "must begin with 'version = 1'"),
-        ("version = 2", "not version 2"),
-        ("version = true", "not version True"),
+        ("version = 2", "not version = 2"),
+        ("version = true", "not version = True"),
         ("version = 1", "needs a node"),
         ("version = 1\n[node.a]", "unknown key 'node'"),
         ("version = 1\n[[nodes]]\nname = 'a'", r"such as \[nodes.edge\]"),
@@ -131,7 +131,7 @@ def test_a_bad_file_names_the_cause(load, text, message):
     [
         ("delay = 3", "unknown key 'delay': choose from .*delay_ms"),
         ("counted = true\nCounted = false", "counted is given twice"),
-        ("delay_ms = 1,5", "line 3"),
+        ("delay_ms = 1,5", "line 3.*delay_ms = 1,5"),
         ("delay_ms = -1", "node 'a', delay_ms: expected a number from 0"),
         ("delay_ms = nan", "not nan"),
         ("delay_ms = '5'", "not '5'"),
@@ -151,6 +151,7 @@ def test_a_bad_file_names_the_cause(load, text, message):
         ("workers = 3\nlisten = 'h:65534'", "3 ports after it"),
         ("workers = 2\nlisten = 'h:1'\n[nodes.b]\nlisten = 'h:2'", "h:2 is used twice"),
         ("[nodes.a]", "twice"),
+        ("[nodes.A]", "two nodes are named"),
     ],
 )
 def test_a_bad_node_names_the_cause(load, lines, message):
@@ -180,6 +181,6 @@ def test_the_examples_in_contrib_load():
     assert shapes == {"clusters": [4], "sharded": [2, 1], "three-tiers": [3, 2, 1]}
 
 
-def test_keys_may_be_in_any_letter_case(load):
-    topology = load("VERSION = 1\n[Nodes.Paris]\nCapacity = '2mb'")
-    assert topology.edges == (Node("Paris", capacity=Capacity(2_000_000, in_bytes=True)),)
+def test_keys_and_parents_may_be_in_any_letter_case(load):
+    topology = load("VERSION = 1\n[Nodes.Paris]\nCapacity = '2mb'\nParent = 'TOP'\n[Nodes.Top]")
+    assert topology.edges == (Node("Paris", "Top", capacity=Capacity(2_000_000, in_bytes=True)),)
