@@ -10,8 +10,6 @@ from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from socialcache.origin import WSGIHints, vouch
 
-_MEDIA = {"Content-Type": "application/octet-stream", "Cache-Control": "public, max-age=31536000"}
-
 
 class MediaStore:
     """A WSGI application that keeps ``bodies`` and ``hints`` in memory, by path."""
@@ -19,6 +17,10 @@ class MediaStore:
     def __init__(self) -> None:
         self.bodies: dict[str, bytes] = {}
         self.hints: dict[str, str] = {}
+        self.headers = {
+            "Content-Type": "application/octet-stream",
+            "Cache-Control": "public, max-age=31536000",
+        }
         self.app = WSGIHints(self._answer, self.hints)
 
     def _answer(self, environ: WSGIEnvironment, start_response: StartResponse) -> list[bytes]:
@@ -27,7 +29,7 @@ class MediaStore:
             length = environ.get("CONTENT_LENGTH")
             if length and len(body := environ["wsgi.input"].read(int(length))) == int(length):
                 self.bodies[path] = body
-                start_response("201 Created", list(vouch(body, _MEDIA).items()))
+                start_response("201 Created", list(vouch(body, self.headers).items()))
             else:
                 start_response("411 Length Required", [])
         elif method not in ("GET", "HEAD"):
@@ -35,7 +37,7 @@ class MediaStore:
         elif (body := self.bodies.get(path)) is None:
             start_response("404 Not Found", [])
         else:
-            start_response("200 OK", [*_MEDIA.items(), ("Content-Length", str(len(body)))])
+            start_response("200 OK", [*self.headers.items(), ("Content-Length", str(len(body)))])
             return [body if method == "GET" else b""]
         return [b""]
 

@@ -14,6 +14,7 @@ server {{
     listen {listen};
     underscores_in_headers on;
     client_max_body_size 0;
+    gzip off;
 
     location / {{
         proxy_pass http://socialcache_{name};
@@ -26,6 +27,9 @@ server {{
         proxy_pass_header Server;
         proxy_request_buffering off;
         proxy_max_temp_file_size 0;
+        # Headers that overflow this buffer would mark every worker as down.
+        proxy_buffer_size 128k;
+        proxy_buffers 4 128k;
         proxy_connect_timeout 2s;
         # Longer than a worker waits for upstream, so that a slow origin marks no worker as down.
         proxy_read_timeout 300s;

@@ -83,6 +83,14 @@ def test_a_put_is_kept_by_the_worker_that_will_serve_it(tier):
             assert response.content == body
 
 
+def test_long_response_headers_pass_through(tier):
+    origin, chain = tier
+    link = f"</{'a' * 20_000}>"
+    origin.headers["Link"], origin.bodies["/a"] = link, b"a"
+    with Client(SITE, chain.topology) as client:
+        assert client.view("/a").headers["Link"] == link
+
+
 def test_contrib_holds_what_the_command_writes(tmp_path, capsys):
     origin = ["--origin", "http://10.0.0.9:8000", "--policy", "socialcache"]
     assert main(["shards", SHARDED, "--units", str(tmp_path), *origin]) == 0
