@@ -5,25 +5,35 @@
 
 Each policy gets its own origin and chain, and every body is checked. With no trace it makes a
 small workload. Links have real delays, so allow about 40 seconds for 1,000 requests; for a whole
-trace, 'socialcache simulate' gives the same counts in seconds.
+trace, 'socialcache simulate' takes seconds.
 """
 
 import argparse
 import json
 import signal
-import sys
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict
-from itertools import islice, zip_longest
+from itertools import islice
 from typing import Any
 
 from socialcache_adapters.chain.demo import Comparison, Run, compare
 
-from ..errors import InputError
-from ..sim import Request, Setup, builtin_graph, read_graph, read_trace, socialcache_workload
+from ..sim import (
+    Request,
+    Result,
+    Setup,
+    builtin_graph,
+    read_graph,
+    read_trace,
+    simulate,
+    socialcache_workload,
+)
+from ..sim.summary import fill, render
 from ..weights_file import parse_weights
+from ._inputs import check_files, ranged, show
 
 _REQUESTS = 400
+_LONGER = 20_000
 # Small enough that so few requests fill the caches.
 _CAPACITY = "300kB,1MB"
 # The demo's own clients forge nothing, and the paper's weights give boosts of hours.
@@ -37,7 +47,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--limit",
         metavar="N",
-        type=int,
+        type=ranged(int, 1, 10**9),
         help=f"send only the first N requests (default: all of a trace, or {_REQUESTS} generated)",
     )
     add(
@@ -58,10 +68,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(args: argparse.Namespace) -> int:
-    if args.limit is not None and not 0 < args.limit <= sys.maxsize:
-        raise InputError(f"--limit must be a count from 1 up, not {args.limit}")
+    check_files([args.trace, args.graph, args.topology, args.weights], [])
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     graph = None if args.graph is None else read_graph(args.graph)
+    readings = [graph.graph["reading"]] if graph else []
     capacity = args.capacity
     requests: Iterable[Request]
     if args.trace is None:
@@ -72,18 +82,29 @@ def run(args: argparse.Namespace) -> int:
             capacity = _CAPACITY
     else:
         workload = f"requests from {args.trace}"
-        requests = islice(read_trace(args.trace), args.limit)
+        trace = read_trace(args.trace)
+        readings.append(trace.reading)
+        requests = islice(trace, args.limit)
     setup = Setup(
-        topology=args.topology,
-        capacity=capacity,
+        topology=Setup(topology=args.topology, capacity=capacity).tree(),
         graph=graph,
         weights=None if args.weights is None else parse_weights(args.weights),
         max_boost=_MAX_BOOST,
     )
     policies = list(dict.fromkeys(["lru", *map(str.strip, args.policy.lower().split(","))]))
-    print(f"Sending {workload} through a chain for each of {', '.join(policies)}.", file=sys.stderr)
     comparison = compare(requests, policies, setup, progress=True)
-    print(_json(comparison, workload) if args.json else _report(comparison, workload))
+    if readings:
+        show(readings, aside=True)
+    if args.json:
+        print(_json(comparison, workload))
+        return 0
+    show([*_report(comparison, workload), ""])
+    if graph and args.trace is None:
+        longer = simulate(socialcache_workload(graph, _LONGER), policies, setup).results
+        print(f"A short run is a small sample. Simulated over {_LONGER:,} such requests:")
+        show(_verdicts(longer))
+    else:
+        print("A short run is a small sample: 'socialcache simulate' replays a whole trace.")
     return 0
 
 
@@ -114,47 +135,43 @@ def _json(comparison: Comparison, workload: str) -> str:
     return json.dumps(document, indent=2)
 
 
-def _report(comparison: Comparison, workload: str) -> str:
-    lru, *others = comparison.runs
+def _report(comparison: Comparison, workload: str) -> list[str]:
+    runs = comparison.runs
+    lru = runs[0]
     tiers = lru.counts.tiers
-    rows = [["policy", "", *(tier.name for tier in tiers), "fill MB", "mean ms", "p95 ms"]]
-    for run in comparison.runs:
-        own = run.counts.tiers
-        totals = f"{run.counts.fill_bytes / 1e6:,.1f}", f"{run.mean_ms:.0f}", f"{run.p95_ms:.0f}"
-        rows.append([run.counts.policy, "hits", *(f"{tier.hits:,}" for tier in own), *totals])
-        rows.append(["", "MB pulled", *(f"{tier.fill_bytes / 1e6:,.1f}" for tier in own)])
-    weights = ", ".join(f"{name} {w:g}" for name, w in asdict(comparison.weights).items())
-    return "\n".join(
-        [
-            f"{comparison.posts + comparison.views:,} {workload}: {comparison.posts:,} posts and"
-            f" {comparison.views:,} views, with every body correct.",
-            f"Capacity: {', '.join(f'{tier.name} {tier.capacity}' for tier in tiers)}.",
-            f"Weights: {weights}.",
-            "",
-            *_aligned(rows),
-            "",
-            "Fill is what views pulled over the counted links; less is better.",
-            *(_verdict(run, lru) for run in others),
-            *(f"Note: {note}." for note in comparison.notes),
-            "A short run is a small sample. To judge a policy, use 'socialcache simulate'.",
-        ]
-    )
-
-
-def _verdict(run: Run, lru: Run) -> str:
-    change = run.counts.fill_bytes / lru.counts.fill_bytes - 1 if lru.counts.fill_bytes else 0
-    if abs(change) < 0.0005:
-        return f"{run.counts.policy} tied with lru."
-    outcome, amount = ("beat", "fewer") if change < 0 else ("lost to", "more")
-    return f"{run.counts.policy} {outcome} lru, moving {abs(change):.1%} {amount} bytes."
-
-
-def _aligned(rows: list[list[str]]) -> list[str]:
-    widths = [max(map(len, column)) for column in zip_longest(*rows, fillvalue="")]
-    return [
-        "  ".join(
-            cell.ljust(widths[index]) if index < 2 else cell.rjust(widths[index])
-            for index, cell in enumerate(row)
-        )
-        for row in rows
+    by_tier = [
+        [tier.name, run.counts.policy, f"{tier.hits:,}", *fill(tier.fill_bytes, base.fill_bytes)]
+        for level, base in enumerate(tiers)
+        for run in runs
+        for tier in [run.counts.tiers[level]]
     ]
+    totals = [
+        [counts.policy, *fill(counts.fill_bytes, lru.counts.fill_bytes)]
+        + [f"{milliseconds:.0f} ms" for milliseconds in latency]
+        for counts, *latency in runs
+    ]
+    return [
+        f"{comparison.posts + comparison.views:,} {workload}",
+        f"posts: {comparison.posts:,}; views: {comparison.views:,}, with every body correct",
+        *comparison.notes,
+        "capacity of each node: " + "; ".join(f"{tier.name} {tier.capacity}" for tier in tiers),
+        "weights: " + ",".join(f"{k}={v:g}" for k, v in asdict(comparison.weights).items()),
+        "",
+        render([["tier", "policy", "hits", "pulled from above", "vs LRU"], *by_tier]),
+        "",
+        render([["policy", "fill", "vs LRU", "mean latency", "95th percentile"], *totals]),
+        "",
+        "Fill is what views pulled over the counted links; less is better.",
+        *_verdicts([run.counts for run in runs]),
+    ]
+
+
+def _verdicts(results: list[Result]) -> Iterator[str]:
+    lru, *others = results
+    for result in others:
+        change = result.fill_bytes / lru.fill_bytes - 1 if lru.fill_bytes else 0
+        outcome, amount = ("beat", "fewer") if change < 0 else ("lost to", "more")
+        if abs(change) < 0.0005:
+            yield f"{result.policy} tied with lru."
+        else:
+            yield f"{result.policy} {outcome} lru, moving {abs(change):.1%} {amount} bytes."

@@ -1,11 +1,12 @@
 import json
 import os
+import re
 import signal
 
 import pytest
 
 from socialcache.sim import Setup, builtin_graph, simulate, socialcache_workload
-from tests.adapters.chain.support import command, descendants, eventually, linux_only, processes
+from tests.adapters.chain.support import command, descendants, linux_only, processes
 
 
 def demo(*arguments):
@@ -40,16 +41,24 @@ def test_its_table_says_when_a_policy_loses(tmp_path):
         *("--topology", tmp_path / "one.toml", "--policy", "socialcache"),
     )
     assert status == 0, err
-    assert "1 posts and 6 views, with every body correct" in out
+    assert "views: 6, with every body correct" in out
     assert "socialcache lost to lru, moving 200.0% more bytes" in out
+
+
+def test_a_generated_workload_is_called_so_and_set_beside_a_longer_one():
+    status, out, err = demo("--limit", 10, "--topology", "line", "--policy", "fifo")
+    assert status == 0, err
+    assert out.startswith("10 requests generated over a built-in graph")
+    assert re.search(r"fifo tied with lru.\n\n.*Simulated over 20,000 such requests:\nfifo ", out)
 
 
 @linux_only
 @pytest.mark.parametrize("stop", [signal.SIGINT, signal.SIGTERM])
 def test_stopping_it_leaves_no_process(stop):
     with command("demo", "--topology", "line", "--policy", "fifo", "--limit", 5000) as process:
-        eventually(lambda: len(descendants(process.pid)) == 2 * (1 + 3))
+        assert process.stderr.readline().startswith("Sending 5,000 requests")
         started = descendants(process.pid)
+        assert len(started) == 2 * (1 + 3)
         os.killpg(process.pid, stop)
         assert process.wait(60) == 130
         assert started.isdisjoint(processes())
@@ -59,7 +68,7 @@ def test_stopping_it_leaves_no_process(stop):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (["--limit", "0"], "from 1 up"),
+        (["--limit", "0"], "--limit"),
         (["--limit", "1"], "no view"),
         (["--policy", "bingo"], "use socialcache simulate"),
     ],
@@ -67,4 +76,5 @@ def test_stopping_it_leaves_no_process(stop):
 def test_a_mistake_is_named(arguments, message):
     status, out, err = demo(*arguments)
     assert (status, out) == (2, "")
-    assert message in err.splitlines()[-1]
+    (line,) = err.splitlines()
+    assert message in line

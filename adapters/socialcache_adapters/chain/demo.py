@@ -2,6 +2,7 @@
 
 import math
 import statistics
+import sys
 import tempfile
 import time
 from collections.abc import Iterable, Sequence
@@ -73,6 +74,9 @@ def compare(
             options = ["--policy", policy, "--max-boost", str(clamp), "--trace-time"]
             chains.append(stack.enter_context(Chain(scenario.tree, url, options, free_ports=True)))
             viewers[policy] = stack.enter_context(closing(Viewers(chains[-1].topology, origin)))
+        if progress:
+            notice = f"Sending {scenario.length:,} requests for each of {', '.join(policies)}."
+            print(notice, file=sys.stderr)
         futures = [future for policy in policies for future in viewers[policy].send(steps[policy])]
         _finish(futures, chains, progress)
     return Comparison(
