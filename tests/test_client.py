@@ -1,5 +1,7 @@
+import re
 from contextlib import ExitStack
 from dataclasses import replace
+from pathlib import Path
 
 import pytest
 
@@ -7,9 +9,10 @@ from socialcache import Weights, header
 from socialcache.address import parse_address
 from socialcache.client import Client
 from socialcache.errors import InputError
-from socialcache.topology import Node, Topology
+from socialcache.topology import Node, Topology, load_topology
 from socialcache.weights_file import save_weights
-from socialcache_adapters.chain.origin import serving
+from socialcache_adapters.chain.launcher import Chain
+from socialcache_adapters.chain.origin import MediaStore, serving
 
 SITE = "http://media.example"
 PARIS, LIMA = (48.85, 2.35), (-12.05, -77.04)
@@ -88,3 +91,15 @@ def test_mistakes_are_named():
         Client("media.example")
     with Client(SITE, Topology([Node("a")])) as client, pytest.raises(InputError, match="listen"):
         client.view("/a")
+
+
+def test_the_example_in_the_docs(monkeypatch, capsys):
+    page = (Path(__file__).parents[1] / "docs" / "client.md").read_text()
+    (example,) = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    with (
+        serving(MediaStore().app) as origin,
+        Chain(load_topology("paper"), origin, free_ports=True) as chain,
+    ):
+        monkeypatch.setattr("socialcache.client.load_topology", {"paper": chain.topology}.get)
+        exec(example, {})
+    assert capsys.readouterr().out.startswith("us-west2; hit")
