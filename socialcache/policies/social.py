@@ -16,8 +16,9 @@ from .base import K, V
 from .entries import Entry, EntryPolicy
 from .ring import Link, Ring
 
-# The header's ladder has 70 rungs. A lane for each of a million boosts would double the memory.
-_MAX_LANES = 256
+# A boost gets a lane when it comes again within this many others; the header's ladder has 70. A
+# lane for each of a million different boosts would only double the memory.
+_RECENT_BOOSTS = 256
 _GONE = -1.0
 
 
@@ -52,15 +53,16 @@ class SocialCachePolicy(EntryPolicy[K, V, _Single]):
     """Evict the entry with the lowest time of last use plus boost. With no hints it is LRU.
 
     Among equals the least recently used goes first. A hit is O(1) and an eviction O(log n)
-    amortized. With up to 256 distinct boosts, no eviction re-sorts more than one entry for each.
+    amortized. With up to 256 distinct boosts, no eviction re-sorts more than two entries for each.
     """
 
-    _state = ("_lanes", "_heap")
+    _state = ("_lanes", "_recent", "_heap")
     _tick: float  # A float is smaller than an int, and quicker to add to.
 
     def __getitem__(self, key: K) -> V:
-        entry: Any = self._entries.get(key)
-        if entry is None:
+        try:
+            entry: Any = self._entries[key]
+        except KeyError:
             return self.__missing__(key)
         timer = self._timer
         entry.priority = timer() + entry.boost
@@ -77,19 +79,24 @@ class SocialCachePolicy(EntryPolicy[K, V, _Single]):
 
     def _reset(self) -> None:
         self._lanes: dict[float, _Lane] = {}
+        self._recent: set[float] = set()
         self._heap: list[tuple[float, float, Any]] = []
         self._tick = 0.0
 
     def _insert(self, key: K, value: V, size: float, hint: Hint) -> _Single:
         boost = hint.boost
-        priority = self._timer() + boost
+        timer = self._timer
+        priority = timer() + boost
         tick = self._tick = self._tick + 1.0
         lane = self._lanes.get(boost)
-        if lane is None and (len(self._lanes) < _MAX_LANES or not boost):
+        if lane is None and boost in self._recent:
             lane = self._lanes[boost] = _Lane()
             heappush(self._heap, (priority, tick, lane))
         entry: Any
         if lane is None:
+            if len(self._recent) > _RECENT_BOOSTS:
+                self._recent.clear()
+            self._recent.add(boost)
             entry = _Single()
             heappush(self._heap, (priority, tick, entry))
         else:
@@ -123,7 +130,7 @@ class SocialCachePolicy(EntryPolicy[K, V, _Single]):
             if lane.next is not lane:
                 return
             del self._lanes[entry.boost]
-        if len(self._heap) > 2 * len(self._entries) + _MAX_LANES:
+        if len(self._heap) > 2 * len(self._entries) + _RECENT_BOOSTS:
             self._refile_all()
 
     def _victim(self) -> _Single:
@@ -141,7 +148,7 @@ class SocialCachePolicy(EntryPolicy[K, V, _Single]):
             else:
                 heapreplace(heap, (entry.priority, entry.tick, filed))
             steps += 1
-            if steps > _MAX_LANES and steps > len(heap) // 16:
+            if steps > _RECENT_BOOSTS and steps > len(heap) // 16:
                 self._refile_all()
 
     def _admits(self, key: K, value: V, hint: Hint) -> bool:

@@ -70,10 +70,10 @@ def test_with_no_hints_it_is_lru_whatever_the_clock_does(steps):
     assert drain(ours) == drain(lru)
 
 
-@pytest.mark.parametrize("lanes", [0, 2, 256])
+@pytest.mark.parametrize("recent", [0, 2, 256])
 @pytest.mark.parametrize("seed", range(4))
-def test_it_evicts_as_a_scan_for_the_lowest_priority_does(monkeypatch, lanes, seed):
-    monkeypatch.setattr(social, "_MAX_LANES", lanes)
+def test_it_evicts_as_a_scan_for_the_lowest_priority_does(monkeypatch, recent, seed):
+    monkeypatch.setattr(social, "_RECENT_BOOSTS", recent)
     rng, clock = random.Random(seed), Clock()
     cache, model = SocialCachePolicy(20, timer=clock), {}
     for step in range(3000):
@@ -96,7 +96,7 @@ def test_it_evicts_as_a_scan_for_the_lowest_priority_does(monkeypatch, lanes, se
 
 
 @pytest.mark.parametrize("boosts", [1, 50])
-def test_one_eviction_re_sorts_at_most_one_entry_for_each_boost(monkeypatch, boosts):
+def test_one_eviction_re_sorts_at_most_two_entries_for_each_boost(monkeypatch, boosts):
     clock, moves = Clock(), []
     cache = SocialCachePolicy(5000, timer=clock)
     for key in range(5000):
@@ -106,7 +106,7 @@ def test_one_eviction_re_sorts_at_most_one_entry_for_each_boost(monkeypatch, boo
     replace = social.heapreplace
     monkeypatch.setattr(social, "heapreplace", lambda *args: moves.append(replace(*args)))
     assert cache.popitem()[0] == 0
-    assert len(moves) == boosts
+    assert len(moves) == 2 * boosts
 
 
 def test_deleted_entries_leave_nothing_behind():
