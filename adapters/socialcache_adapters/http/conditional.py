@@ -44,7 +44,7 @@ def unconditional(fields: Fields) -> Fields:
 
 def is_conditional(fields: Fields) -> bool:
     """Say whether a request may be answered with 304."""
-    return any(name in fields for name in _CONDITIONS)
+    return not _CONDITIONS.isdisjoint(fields.names)
 
 
 def confirms(answer: Response, method: str, stored: Response, size: int) -> bool:

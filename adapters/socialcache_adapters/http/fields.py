@@ -1,7 +1,7 @@
 """Header fields, and the small grammars that they share (RFC 9110 section 5)."""
 
 import re
-from collections.abc import Container, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Set
 from datetime import UTC, datetime
 from typing import Self
 
@@ -37,18 +37,16 @@ _LONGEST_DELTA = 2**31
 class Fields:
     """Immutable header fields, as Latin-1 text. Ask for a name in lower case."""
 
-    __slots__ = ("_lines", "_values")
+    __slots__ = ("_lines", "names")
 
     def __init__(self, lines: Iterable[tuple[str, str]] = ()) -> None:
         self._lines = list(lines)
-        self._values: dict[str, list[str]] = {}
-        for name, value in self._lines:
-            self._values.setdefault(name.lower(), []).append(value)
+        self.names = [name.lower() for name, _ in self._lines]
 
     @classmethod
     def decode(cls, lines: Iterable[tuple[bytes, bytes]]) -> Self:
         """Return the fields of a message as it came off the wire."""
-        return cls((name.decode("latin-1"), value.decode("latin-1")) for name, value in lines)
+        return cls([(name.decode("latin-1"), value.decode("latin-1")) for name, value in lines])
 
     def encode(self) -> list[tuple[bytes, bytes]]:
         """Return the fields as they go on the wire."""
@@ -58,30 +56,35 @@ class Fields:
         return iter(self._lines)
 
     def __contains__(self, name: str) -> bool:
-        return name in self._values
+        return name in self.names
 
-    def get(self, name: str) -> str | None:
+    def get(self, name: str, separator: str = ", ") -> str | None:
         """Return a field's lines as one value."""
-        values = self._values.get(name)
-        return None if values is None else ", ".join(values)
-
-    def lines(self, name: str) -> list[str]:
-        """Return the value of each of a field's lines."""
-        return self._values.get(name, [])
+        if name not in self.names:
+            return None
+        if self.names.count(name) == 1:
+            return self._lines[self.names.index(name)][1]
+        return separator.join([value for key, value in self._lines if key.lower() == name])
 
     def members(self, name: str) -> list[str]:
         """Return the members of a list, which a comma in quotes does not split."""
+        if name not in self.names:
+            return []
         found = _MEMBER.findall(self.get(name) or "")
         return [member for text in found if (member := text.strip(" \t"))]
 
-    def without(self, names: Container[str]) -> "Fields":
+    def without(self, names: Set[str]) -> "Fields":
         """Return the other fields."""
-        return Fields(line for line in self._lines if line[0].lower() not in names)
+        if names.isdisjoint(self.names):
+            return self
+        return Fields([line for line in self._lines if line[0].lower() not in names])
 
     def replacing(self, *lines: tuple[str, str]) -> "Fields":
         """Return the fields with these lines in place of any of the same names."""
-        names = {name.lower() for name, _ in lines}
-        return Fields([*(line for line in self._lines if line[0].lower() not in names), *lines])
+        new = Fields(lines)
+        kept = self.without(set(new.names))
+        new._lines[:0], new.names[:0] = kept._lines, kept.names
+        return new
 
     def extended(self, name: str, member: str) -> tuple[str, str]:
         """Return the line of a list with one more member at its end."""
@@ -90,7 +93,7 @@ class Fields:
 
     def end_to_end(self) -> "Fields":
         """Return the fields that a proxy passes on (RFC 9110 section 7.6.1)."""
-        if _HOP_BY_HOP.isdisjoint(self._values):
+        if _HOP_BY_HOP.isdisjoint(self.names):
             return self
         named = {name.lower() for name in self.members("connection")} - {"content-length"}
         if "transfer-encoding" in self:

@@ -1,9 +1,8 @@
 """The heads of requests and responses, and the URLs by which a cache knows them."""
 
 import re
-from dataclasses import dataclass, replace
-from functools import cached_property
 from http import HTTPStatus
+from typing import NamedTuple
 from urllib.parse import urljoin, urlsplit
 
 from .directives import Directives, parse_directives
@@ -11,10 +10,10 @@ from .fields import Fields
 
 _AUTHORITY = re.compile(r"([a-z0-9._~-]{1,255}|\[[0-9a-f:.]{2,45}\])(?::([0-9]{0,5}))?")
 _DEFAULT_PORTS = {"http": 80, "https": 443}
+_REASONS = {status.value: status.phrase for status in HTTPStatus}
 
 
-@dataclass(frozen=True)
-class Request:
+class Request(NamedTuple):
     """A request's head, without its Host and hop-by-hop fields."""
 
     method: str
@@ -29,14 +28,10 @@ class Request:
         """The URL without its scheme, so that an invalidation reaches both schemes."""
         return self.authority + self.target
 
-    @cached_property
+    @property
     def directives(self) -> Directives:
         """Its Cache-Control."""
         return parse_directives(self.fields.members("cache-control"))
-
-    def with_fields(self, fields: Fields) -> "Request":
-        """Return the same request with other fields."""
-        return replace(self, fields=fields)
 
     def resolve(self, reference: str | None) -> str | None:
         """Return the ``url`` that a Location names, if it is on this request's host."""
@@ -51,8 +46,7 @@ class Request:
         return self.authority + (parts.path or "/") + (f"?{parts.query}" if parts.query else "")
 
 
-@dataclass(frozen=True)
-class Response:
+class Response(NamedTuple):
     """A response's head, without its hop-by-hop fields."""
 
     status: int
@@ -67,10 +61,7 @@ class Response:
     @property
     def reason(self) -> str:
         """The usual phrase for the status, or nothing if the status is unknown."""
-        try:
-            return HTTPStatus(self.status).phrase
-        except ValueError:
-            return ""
+        return _REASONS.get(self.status, "")
 
     def replacing(self, *lines: tuple[str, str]) -> "Response":
         """Return the same response with these lines in place of any of the same names."""

@@ -11,7 +11,7 @@ from .vary import variant, varies_on
 COOKIES = frozenset({"set-cookie"})
 
 _SAFE = frozenset({"GET", "HEAD", "OPTIONS", "TRACE"})
-_FOR_ORIGIN = ("if-match", "if-unmodified-since")
+_FOR_ORIGIN = frozenset({"if-match", "if-unmodified-since"})
 # These answer one request's conditions, and say nothing of the resource.
 _CONDITIONAL = frozenset({206, 304, 412, 416})
 _SHARED_DESPITE_AUTHORIZATION = ("public", "s-maxage", "must-revalidate")
@@ -56,7 +56,7 @@ def uses_cache(request: Request) -> bool:
         request.method in ("GET", "HEAD")
         and not request.has_body
         and "no-store" not in request.directives
-        and not any(name in request.fields for name in _FOR_ORIGIN)
+        and _FOR_ORIGIN.isdisjoint(request.fields.names)
     )
 
 
@@ -72,7 +72,10 @@ def to_store(
     vary = varies_on(fields)
     if response.status in _CONDITIONAL or "private" in directives or "*" in vary:
         return None
-    if not response.reason if "must-understand" in directives else "no-store" in directives:
+    if "must-understand" in directives:
+        if not response.reason:
+            return None
+    elif "no-store" in directives:
         return None
     if "authorization" in request.fields and not any(
         name in directives for name in _SHARED_DESPITE_AUTHORIZATION

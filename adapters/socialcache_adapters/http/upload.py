@@ -13,8 +13,6 @@ three above are required; send the others too (ETag, Last-Modified, X-Content-Ty
 The digest (RFC 9530) is the SHA-256 of the bytes that the origin will serve.
 """
 
-from dataclasses import replace
-
 import http_sf
 
 from socialcache import header
@@ -61,7 +59,7 @@ def vouched(
     hint = (reply if name in reply.fields else upload).fields.get(name)
     if hint and header.decode(hint):
         lines.append((header.NAME, hint))
-    view = replace(upload, method="GET", target=url.removeprefix(upload.authority), has_body=False)
+    view = upload._replace(method="GET", target=url.removeprefix(upload.authority), has_body=False)
     return view, Response(200, fields.replacing(*lines))
 
 

@@ -6,15 +6,17 @@ from .fields import Fields
 from .messages import Request
 
 # Web frameworks obey these without naming them in Vary, so one client could choose what all see.
-_ALWAYS = (
-    "x-forwarded-host",
-    "x-forwarded-port",
-    "x-forwarded-prefix",
-    "x-forwarded-proto",
-    "x-forwarded-scheme",
-    "x-http-method-override",
-    "x-original-url",
-    "x-rewrite-url",
+_ALWAYS = frozenset(
+    {
+        "x-forwarded-host",
+        "x-forwarded-port",
+        "x-forwarded-prefix",
+        "x-forwarded-proto",
+        "x-forwarded-scheme",
+        "x-http-method-override",
+        "x-original-url",
+        "x-rewrite-url",
+    }
 )
 _UNORDERED = frozenset({"accept-charset", "accept-encoding", "accept-language"})
 _OPAQUE = frozenset({"authorization", "cookie"})
@@ -30,10 +32,10 @@ def variant(request: Request, names: tuple[str, ...]) -> str:
 
     It holds a digest of the values, so that no cookie or credential is kept.
     """
-    fields = request.fields
-    values = [(name, _normal(fields, name)) for name in _ALWAYS + names if name in fields]
-    if not values:
+    present = _ALWAYS.union(names).intersection(request.fields.names)
+    if not present:
         return request.scheme
+    values = [(name, _normal(request.fields, name)) for name in sorted(present)]
     return f"{request.scheme}:{hashlib.sha256(ascii(values).encode()).hexdigest()}"
 
 

@@ -59,12 +59,11 @@ class Caching:
     def responseheaders(self, flow: http.HTTPFlow) -> None:
         """Stream whatever comes from a server."""
         assert flow.response is not None
+        diverted = self.relay.restore(flow)
         if flow.response.raw_content is None:
             flow.response.stream = True
-            if not self.relay.restore(flow) and not self._settings.inner:
+            if not diverted and not self._settings.inner:
                 flow.response.headers.pop(header.NAME, None)
-        else:
-            self.relay.restore(flow)
 
     def error(self, flow: http.HTTPFlow) -> None:
         """Forget a flow that has ended early."""
@@ -112,12 +111,12 @@ class Caching:
         if (
             authority is None
             or not (_TOKEN.fullmatch(data.method) and _TARGET.fullmatch(data.path))
-            or _CONTROL.search("".join(value for _, value in fields))
+            or _CONTROL.search("".join([value for _, value in fields]))
         ):
             return None
         fields = fields.end_to_end().without(_NOT_FORWARDED)
-        if not flow.request.is_http11 and "cookie" in fields:
-            fields = fields.replacing(("Cookie", "; ".join(fields.lines("cookie"))))
+        if cookies := fields.get("cookie", "; "):
+            fields = fields.replacing(("Cookie", cookies))  # HTTP/2 sends a line for each.
         target = _HIGH_BYTE.sub(lambda byte: f"%{ord(byte[0]):02X}", data.path.decode("latin-1"))
         return Request(data.method.decode(), scheme, authority, target, fields, has_body)
 
@@ -130,11 +129,13 @@ def _reverse_mode() -> ReverseMode:
 
 
 def _may_have_body(request: http.Request) -> bool:
-    if (length := request.headers.get("content-length")) is not None:
-        return bool(length != "0")
-    if request.is_http10 or request.is_http11:
-        return "transfer-encoding" in request.headers
-    return request.method not in ("GET", "HEAD")
+    # This runs twice for each hit, and mitmproxy's own look-up is slow.
+    for name, value in request.data.headers.fields:
+        if name.lower() in (b"content-length", b"transfer-encoding"):
+            return value != b"0"
+    if request.data.http_version.startswith(b"HTTP/1"):
+        return False
+    return request.data.method not in (b"GET", b"HEAD")
 
 
 def _is_websocket(request: http.Request) -> bool:

@@ -17,8 +17,8 @@ from socialcache.address import Address
 
 from ..http.messages import plain_text
 from ..proxy.listener import Listener
-from ..proxy.wire import Client, Pace
-from .http2 import pacer
+from ..proxy.wire import Client, Inform, Pace
+from .internals import informer, pacer
 
 Job = Callable[[Client], Awaitable[None]]
 
@@ -30,7 +30,7 @@ class Relay:
 
     def __init__(self) -> None:
         self.listener = Listener(Address("127.0.0.1", 0), self._redeem)
-        self._jobs: dict[bytes, tuple[Job, Pace | None]] = {}
+        self._jobs: dict[bytes, tuple[Job, Pace | None, Inform | None]] = {}
         self._flows: WeakSet[http.HTTPFlow] = WeakSet()
 
     @property
@@ -42,7 +42,7 @@ class Relay:
         """Have ``job`` answer a flow."""
         request, ticket = flow.request, secrets.token_hex(16)
         data = request.data
-        self._jobs[ticket.encode()] = job, pacer(flow, self.listener.address)
+        self._jobs[ticket.encode()] = job, pacer(flow, self.listener.address), informer(flow)
         self._flows.add(flow)
         flow.metadata[_TICKET] = (ticket, data.scheme, data.host, data.port)
         request.headers[_TICKET] = ticket
@@ -69,5 +69,5 @@ class Relay:
         if ticket not in self._jobs:
             await client.refuse(*plain_text(403, "This port is for the proxy's own use."))
             return
-        job, client.pace = self._jobs.pop(ticket)
+        job, client.pace, client.inform = self._jobs.pop(ticket)
         await job(client)

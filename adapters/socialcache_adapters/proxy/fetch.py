@@ -1,10 +1,9 @@
-"""Fetches for GET and HEAD. Each runs apart from the clients that wait for it."""
+"""A fetch for a GET or HEAD, which runs apart from the clients that wait for it."""
 
 import asyncio
 import time
-from collections.abc import AsyncIterator
-
-from cachetools import TTLCache
+from collections.abc import AsyncIterator, Callable
+from typing import Self
 
 from ..http import conditional
 from ..http.messages import Request, Response
@@ -15,11 +14,9 @@ from ..store.store import Entry
 from .spool import Spool
 from .tier import Tier
 from .upstream import UpstreamError
+from .wire import Inform
 
 SERVER_ERRORS = frozenset({500, 502, 503, 504})
-
-_UNSHARED_URLS = 4096
-_UNSHARED_SECONDS = 120
 
 
 class Fetch:
@@ -49,7 +46,7 @@ class Fetch:
         self.widened = widen and "range" in request.fields
         self.reworded = self.widened or self._validates
         """Whether the client's own conditions or range are still to be applied to the response."""
-        self._outgoing = request.with_fields(validating or fields)
+        self._outgoing = request._replace(fields=validating or fields)
         self._narrowed = "range" in fields or (
             conditional.is_conditional(fields) and not validating
         )
@@ -87,16 +84,17 @@ class Fetch:
         if self._entry:
             self._tier.store.use(self._entry)
 
-    async def run(self, fetches: "Fetches") -> None:
-        """Fetch, and store what may be stored."""
+    async def run(self, inform: Inform | None, judged: Callable[[Self], None]) -> None:
+        """Fetch, and store what may be stored. Call ``judged`` once that is known."""
         tier, complete = self._tier, False
+        exchange = tier.upstream.exchange(tier.forwarded(self._outgoing), inform)
         sent = time.time()
         try:
-            async with tier.upstream.exchange(tier.forwarded(self._outgoing)) as (response, chunks):
+            async with exchange as (response, chunks):
                 self.response, self.status = response, response.status
                 with tier.report.containing("judging a response"):
                     self._judge(response, sent)
-                    fetches.learn(self)
+                    judged(self)
                 self.ready.set()
                 complete = await self._pump(chunks)
                 # Nothing has waited since the last byte came, so no client has seen it yet.
@@ -157,67 +155,3 @@ class Fetch:
         if self._entry:
             for _ in range(self._followers):
                 store.use(self._entry)
-
-
-class Fetches:
-    """The fetches in flight, and a short memory of the URLs for which joining one is no use."""
-
-    def __init__(self, tier: Tier) -> None:
-        self._tier = tier
-        self._running: dict[str, dict[Fetch, asyncio.Task[None]]] = {}
-        self._unshared: TTLCache[int, bool] = TTLCache(_UNSHARED_URLS, _UNSHARED_SECONDS)
-
-    def find(self, request: Request, vary: tuple[str, ...]) -> Fetch | None:
-        """Return a fetch that may answer a request."""
-        patient = _kind(request) not in self._unshared
-        for fetch, task in self._running.get(request.url, {}).items():
-            if (
-                not task.done()
-                and (patient or fetch.ready.is_set())
-                and fetch.may_serve(request, vary)
-            ):
-                return fetch
-        return None
-
-    def start(self, request: Request, stale: Entry | None, *, widen: bool = True) -> Fetch:
-        """Start a fetch."""
-        widen = widen and _kind(request) not in self._unshared
-        fetch = Fetch(self._tier, request, stale, widen=widen)
-        task = asyncio.create_task(fetch.run(self))
-        self._running.setdefault(request.url, {})[fetch] = task
-        task.add_done_callback(lambda _: self._forget(request.url, fetch))
-        return fetch
-
-    def revalidate(self, request: Request, stale: Entry) -> None:
-        """Start a fetch that nobody waits for, unless one is at work on the same variant."""
-        running = self._running.get(request.url, ())
-        if not any(stale.stored.matches(fetch.request) for fetch in running):
-            self.start(request, stale)
-
-    def learn(self, fetch: Fetch) -> None:
-        """Note whether a response could be shared with those who waited for it."""
-        request, stored = fetch.request, fetch.stored
-        assert fetch.response is not None
-        if (
-            stored
-            and stored.freshness.lifetime
-            and self._tier.store.room.fits(fetch.response.length or 0)
-        ):
-            self._unshared.pop(_kind(request), None)
-        elif request.method == "GET" and is_typical(fetch.response):
-            self._unshared[_kind(request)] = True
-
-    def cancel(self) -> None:
-        """Stop every fetch."""
-        for fetches in self._running.values():
-            for task in fetches.values():
-                task.cancel()
-
-    def _forget(self, url: str, fetch: Fetch) -> None:
-        del self._running[url][fetch]
-        if not self._running[url]:
-            del self._running[url]
-
-
-def _kind(request: Request) -> int:
-    return hash((request.url, is_personal(request)))

@@ -9,7 +9,7 @@ from socialcache.address import Address
 
 from ..http.messages import Request, Response
 from ..http.storing import uses_cache
-from .fetch import Fetches
+from .fetches import Fetches
 from .passing import pass_on
 from .settings import TRACE_TIME, Settings
 from .tier import Outcome, Tier

@@ -19,18 +19,19 @@ async def pass_on(tier: Tier, request: Request, client: Client) -> None:
     why = "bypass" if request.method in ("GET", "HEAD") else "method"
     with closing(_Copy(tier, request)) as copy:
         body = copy.tee(client.chunks()) if request.has_body else None
+        exchange = tier.upstream.exchange(tier.forwarded(request), client.inform, body)
         mark, sent = tier.store.changes.mark, time.time()
         try:
-            async with tier.upstream.exchange(tier.forwarded(request), body) as (response, chunks):
+            async with exchange as (response, chunks):
                 obsolete = invalidated(request, response)
-                overtaken = any(tier.store.changes.since(mark, url) for url in obsolete)
+                overtaken = {url for url in obsolete if tier.store.changes.since(mark, url)}
                 for url in obsolete:
                     with tier.report.containing("invalidating"):
                         tier.store.invalidate(url)
                 status = f"fwd={why}; fwd-status={response.status}"
-                if is_upload(request) and not overtaken:
+                if is_upload(request):
                     with tier.report.containing("storing an upload"):
-                        status += "; stored" if copy.keep(response, sent) else ""
+                        status += "; stored" if copy.keep(response, sent, overtaken) else ""
                 copy.close()
                 await tier.send(client, response, chunks, Outcome("pass", status))
         except UpstreamError as error:
@@ -61,15 +62,15 @@ class _Copy:
                 self.close()
             yield chunk
 
-    def keep(self, reply: Response, sent: float) -> bool:
-        """Store the copy if the origin's reply vouches for it, and say whether it was stored."""
+    def keep(self, reply: Response, sent: float, overtaken: set[str]) -> bool:
+        """Store the copy if the reply vouches for it, unless its URL has changed meanwhile."""
         tier = self._tier
         proven = vouched(self._request, reply, self._digest.digest(), self._size)
         if proven is None:
             return False
         view, response = proven
         stored = tier.to_store(view, response, sent, time.time())
-        if stored is None:
+        if stored is None or stored.url in overtaken:
             return False
         tier.log("post", stored, self._size)
         return bool(self._body and tier.store.put(view, stored, self._body, upload=True))

@@ -68,8 +68,8 @@ class Tier:
     def forwarded(self, request: Request) -> Request:
         """Return a request as it goes upstream. A hint counts only on an upload."""
         fields = request.fields if request.has_body else request.fields.without(_HINT)
-        return request.with_fields(
-            fields.replacing(
+        return request._replace(
+            fields=fields.replacing(
                 fields.extended("Via", f"1.1 {self.settings.name} {self._mark}"),
                 fields.extended("Surrogate-Capability", f'{SURROGATE}="Surrogate/1.0"'),
             )

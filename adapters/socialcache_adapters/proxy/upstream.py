@@ -3,7 +3,6 @@
 import asyncio
 import re
 import ssl
-import time
 from collections.abc import AsyncIterator
 from contextlib import asynccontextmanager, suppress
 from email.utils import formatdate
@@ -16,7 +15,7 @@ from socialcache.address import Address
 from ..http.fields import Fields
 from ..http.messages import Request, Response
 from .report import Report
-from .wire import Wire, WireError
+from .wire import Inform, Wire, WireError
 
 _MOST_IDLE = 64
 _LONGEST_IDLE = 60.0
@@ -43,7 +42,8 @@ class _Server(Wire):
 
     _role = h11.CLIENT
     _error = UpstreamError
-    idle_since = 0.0
+    _expiry: asyncio.TimerHandle
+    inform: Inform | None = None
     heard = False
     """Whether any of the present response has come."""
 
@@ -53,9 +53,15 @@ class _Server(Wire):
             async with asyncio.timeout(timeout):
                 return cls(*await asyncio.open_connection(*address, ssl=tls), timeout)
 
-    async def is_quiet(self) -> bool:
-        """Say whether an idle connection is open and holds no stray bytes."""
-        if self._h11.trailing_data[0] or time.monotonic() - self.idle_since > _LONGEST_IDLE:
+    def rest(self) -> None:
+        """Wait for the next request, but not for ever."""
+        self.heard, self.inform = False, None
+        self._expiry = asyncio.get_running_loop().call_later(_LONGEST_IDLE, self.close)
+
+    async def wake(self) -> bool:
+        """End the rest, and say whether the connection is open and holds no stray bytes."""
+        self._expiry.cancel()
+        if self._h11.trailing_data[0]:
             return False
         try:
             async with asyncio.timeout(0):
@@ -98,11 +104,13 @@ class _Server(Wire):
     async def _final_head(self) -> Response:
         for _ in range(_MOST_INTERIM):
             event = await self._receive(None)
+            fields = Fields.decode(event.headers.raw_items()).end_to_end()
             if isinstance(event, h11.Response):
-                fields = Fields.decode(event.headers.raw_items()).end_to_end()
                 if "date" not in fields:
                     fields = fields.replacing(("Date", formatdate(usegmt=True)))
                 return Response(event.status_code, fields)
+            if self.inform and event.status_code != 100:
+                self.inform(Response(event.status_code, fields))
         raise UpstreamError("too many interim responses")
 
     async def _read(self) -> bytes:
@@ -130,7 +138,7 @@ class Upstream:
 
     @asynccontextmanager
     async def exchange(
-        self, request: Request, body: AsyncIterator[bytes] | None = None
+        self, request: Request, inform: Inform | None, body: AsyncIterator[bytes] | None = None
     ) -> AsyncIterator[Answer]:
         """Send a request. Leaving the block before the end of the answer closes the connection."""
         self._report.upstream_requests.inc()
@@ -140,9 +148,11 @@ class Upstream:
             # The server may close an idle connection just as we use it, so only a request
             # that can be sent again takes that risk.
             if body is None and request.method in _REPEATABLE and (server := await self._reuse()):
+                server.inform = inform
                 response = await self._try(server, request)
             if server is None or response is None:
                 server = await _Server.connect(self._address, self._tls, self._timeout)
+                server.inform = inform
                 asking = asyncio.create_task(server.ask(request, body))
                 response = await server.response(asking)
             yield Answer(response, self._counted(server))
@@ -163,7 +173,7 @@ class Upstream:
     async def _reuse(self) -> _Server | None:
         while self._idle:
             server = self._idle.pop()
-            if await server.is_quiet():
+            if await server.wake():
                 return server
             server.close()
         return None
@@ -187,7 +197,7 @@ class Upstream:
         if not server.recycle():
             server.close()
             return
-        server.idle_since, server.heard = time.monotonic(), False
+        server.rest()
         self._idle.append(server)
         if len(self._idle) > _MOST_IDLE:
             self._idle.pop(0).close()

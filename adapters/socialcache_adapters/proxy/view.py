@@ -4,14 +4,14 @@ import math
 import time
 from collections.abc import AsyncIterator
 from contextlib import nullcontext
-from dataclasses import replace
 
 from ..http import conditional
 from ..http.conditional import Selection
 from ..http.messages import Request, Response
 from ..store.body import BLOCK, Body, DamagedError
 from ..store.store import Entry
-from .fetch import SERVER_ERRORS, Fetch, Fetches
+from .fetch import SERVER_ERRORS, Fetch
+from .fetches import Fetches
 from .spool import Reader
 from .tier import Outcome, Tier
 from .upstream import UpstreamError
@@ -107,7 +107,7 @@ class View:
             await self._cover(client, fetch, stale)
 
     async def _lead(self, client: Client, stale: Entry | None, *, widen: bool = True) -> None:
-        fetch = self._fetches.start(self._request, stale, widen=widen)
+        fetch = self._fetches.start(self._request, stale, client.inform, widen=widen)
         with fetch.spool.reader() as reader:
             await fetch.ready.wait()
             await self._cover(client, fetch, stale)
@@ -183,7 +183,7 @@ class View:
         if request.method == "GET":
             self._tier.log("view", stored, entry.body.size)
         if outcome.result == "stale" and stored.freshness.while_revalidating:
-            whole = replace(request, method="GET", fields=conditional.unconditional(request.fields))
+            whole = request._replace(method="GET", fields=conditional.unconditional(request.fields))
             self._fetches.revalidate(whole, entry)
 
     def _discard(self, entry: Entry, error: DamagedError) -> None:

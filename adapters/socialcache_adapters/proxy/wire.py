@@ -10,6 +10,7 @@ import h11
 from ..http.messages import Response
 
 Pace = Callable[[], Awaitable[None]]
+Inform = Callable[[Response], None]
 
 _READ = 256 * 1024
 _LONGEST_HEAD = 128 * 1024
@@ -102,6 +103,8 @@ class Client(Wire):
     _error = ClientError
     pace: Pace | None = None
     """A further wait after each write, where the socket does not show how slow the client is."""
+    inform: Inform | None = None
+    """Sends an interim response, if the client can have one."""
 
     @property
     def answered(self) -> bool:

@@ -82,7 +82,10 @@ class Store:
 
     def find(self, request: Request) -> Entry | None:
         """Return the latest entry that a request selects, however stale."""
-        return next((e for e in self.variants(request.url) if e.stored.matches(request)), None)
+        for entry in self.variants(request.url):
+            if entry.stored.matches(request):
+                return entry
+        return None
 
     def hint(self, fields: Fields, size: int, *, upload: bool = False) -> Hint:
         """Return what a response's fields tell the policy, with the boost clamped."""

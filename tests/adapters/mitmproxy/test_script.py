@@ -1,7 +1,6 @@
 """The addon in a user's own mitmdump."""
 
 import subprocess
-import sys
 
 import pytest
 
@@ -53,7 +52,7 @@ def test_it_caches_beside_other_addons(tmp_path):
             assert proxy.metric("capacity_objects") == 2
             assert f"seen {origin.url}/a ['Accept-Encoding', 'Host']" in proxy.log()
 
-            relay = int(proxy.log().partition("relay ")[2].split()[0])
+            relay = int(proxy.log().rpartition("relay ")[2].split()[0])
             for fields in [{}, {"socialcache-ticket": "0" * 32}]:
                 assert proxy.ask("GET", "/a", fields, port=relay).status == 403
 

@@ -159,16 +159,21 @@ def test_an_http_1_0_client_gets_no_chunks(origin, proxy, path):
         assert reply.endswith(b"\r\n\r\nbody")
 
 
-def test_interim_responses_and_trailers_are_left_out(origin, proxy, path):
+def test_an_interim_response_is_passed_on_and_neither_it_nor_a_trailer_is_stored(
+    origin, proxy, path
+):
     def route(request):
         request.wfile.write(b"HTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\n")
         request.start({**FRESH, "Trailer": "Sum"})
         request.wfile.write(b"1\r\nx\r\n0\r\nSum: 1\r\n\r\n")
 
     origin.routes[path] = route
-    replies = [proxy.get(path) for _ in range(2)]
-    assert [(r.status, r.body, r.fields["Link"]) for r in replies] == [(200, b"x", None)] * 2
-    assert replies[1].hit
+    message = f"GET {path} HTTP/1.1\r\nHost: a\r\nConnection: close\r\n\r\n".encode()
+    miss, hit = proxy.raw(message), proxy.raw(message)
+    assert miss.startswith(b"HTTP/1.1 103 Early Hints\r\nLink: </a>\r\n\r\nHTTP/1.1 200 OK\r\n")
+    assert miss.endswith(b"\r\n1\r\nx\r\n0\r\n\r\n")
+    assert hit.startswith(b"HTTP/1.1 200 OK\r\n") and hit.endswith(b"\r\n\r\nx")
+    assert b"Link" not in hit and b"Sum" not in hit
 
 
 def test_clients_share_connections_to_the_origin(origin, proxy, path):

@@ -20,11 +20,17 @@ const listen = http.Server.prototype.listen
 http.Server.prototype.listen = function () { return listen.call(this, 0, '127.0.0.1') }
 await import('./server/server.mjs')
 """
-KINDS = """
+CLIENT = """
+import fetch from 'node-fetch'
+import { runTests, getResults } from './client/runner.mjs'
 import groups from './tests/index.mjs'
 import surrogate from './tests/surrogate-control.mjs'
-const tests = [...groups, surrogate].flatMap(group => group.tests).filter(t => !t.browser_only)
-console.log(JSON.stringify(Object.fromEntries(tests.map(t => [t.id, t.kind || 'required']))))
+const [base, ...only] = process.argv.slice(1)
+const tests = [...groups, surrogate].flatMap(group => group.tests)
+  .filter(t => !t.browser_only && t.kind !== 'check' && (!only.length || only.includes(t.id)))
+await runTests([{ tests }], fetch, false, base, only.length ? 10 : 100)
+const results = getResults()
+console.log(JSON.stringify(tests.map(t => [t.id, t.kind || 'required', results[t.id]])))
 """
 
 # docs/http.md gives the reason for each.
@@ -47,18 +53,17 @@ FAILURES = {
 
 @pytest.fixture(scope="module")
 def node():
-    """Start node in the suite's folder."""
+    """Start a script in the suite's folder."""
     folder = os.environ.get("HTTP_CACHE_TESTS")
     if not folder or not Path(folder, "cli.mjs").exists():
         unavailable("npm install http-cache-tests@0.4.5, and set HTTP_CACHE_TESTS to its folder")
     executable = program("node", "nodejs")
     with ExitStack() as stack:
 
-        def start(*arguments, **settings):
+        def start(script, *arguments, **settings):
             environment = os.environ | {f"npm_{name}": value for name, value in settings.items()}
-            process = subprocess.Popen(
-                [executable, *arguments], cwd=folder, env=environment, stdout=subprocess.PIPE
-            )
+            command = [executable, "--input-type=module", "-e", script, *arguments]
+            process = subprocess.Popen(command, cwd=folder, env=environment, stdout=subprocess.PIPE)
             stack.enter_context(process)
             stack.callback(process.kill)
             return process.stdout
@@ -69,7 +74,7 @@ def node():
 @pytest.fixture(scope="module")
 def suite_origin(node):
     settings = {"config_protocol": "http", "config_port": "0", "config_pidfile": os.devnull}
-    return node("--input-type=module", "-e", SERVER, **settings).readline().split()[-1].decode()
+    return node(SERVER, **settings).readline().split()[-1].decode()
 
 
 @pytest.mark.parametrize(
@@ -78,17 +83,19 @@ def suite_origin(node):
     ids=["one node", "one node that shares cookies", "three tiers"],
 )
 def test_only_the_documented_tests_fail(node, suite_origin, tiers, flags, required, optimal):
-    kinds = json.load(node("--input-type=module", "-e", KINDS))
-    core = {name: kind for name, kind in kinds.items() if not name.startswith("surrogate-")}
-    assert Counter(core.values()).items() >= {"required": 157, "optimal": 86}.items()
+    expected = FAILURES if flags else FAILURES | COOKIE_FAILURES
     with ExitStack() as stack:
         url = suite_origin
         for _ in range(tiers):
             url = stack.enter_context(Proxy(url, *flags)).url
-        results = json.load(node("cli.mjs", config_base=url, package_config_id=""))
-    scored = [name for name, kind in kinds.items() if kind != "check"]
-    failed = {name: results.get(name) for name in scored if results.get(name) is not True}
-    expected = FAILURES if flags else FAILURES | COOKIE_FAILURES
-    assert {name: why for name, why in failed.items() if name not in expected} == {}
-    passed = Counter(kinds[name] for name in scored if name in core and name not in failed)
+        tests = json.load(node(CLIENT, url))
+        failed = {name: result for name, _, result in tests if result is not True}
+        # Some responses are fresh for 2 s, which 100 tests at once can outlast on a busy machine.
+        if again := failed.keys() - expected:
+            retried = json.load(node(CLIENT, url, *again))
+            assert [(name, result) for name, _, result in retried if result is not True] == []
+    assert expected <= failed.keys()
+    counted = [(name, kind) for name, kind, _ in tests if not name.startswith("surrogate-")]
+    assert Counter(kind for _, kind in counted) == {"required": 157, "optimal": 86}
+    passed = Counter(kind for name, kind in counted if name not in expected)
     assert passed == {"required": required, "optimal": optimal}

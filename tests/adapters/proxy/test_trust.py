@@ -89,6 +89,20 @@ def test_an_upload_is_kept_with_the_origins_fields(origin, proxy, path, chunked)
     assert (view.fields["Content-Type"], view.fields["ETag"]) == ("image/png", '"1"')
 
 
+def test_uploads_to_one_endpoint_at_once_are_all_kept(origin, proxy, path):
+    together = threading.Barrier(3, timeout=PATIENCE)
+
+    def route(request):
+        body = request.body()
+        together.wait()
+        request.reply(b"", vouch(body, f"{path}/{body.decode()}"), 201)
+
+    origin.routes[path] = route
+    with ThreadPoolExecutor(3) as pool:
+        pool.map(lambda name: proxy.ask("POST", path, body=name), "abc")
+    assert all(proxy.holds(f"{path}/{name}") for name in "abc")
+
+
 def test_an_upload_that_the_origin_changed_is_not_kept(origin, proxy, path):
     origin.serve(path, b"", vouch(b"cleaned", f"{path}/1"), 201)
     proxy.ask("POST", path, vouch(b"planted", f"{path}/1"), b"planted")

@@ -1,0 +1,147 @@
+import shutil
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from socialcache.capacity import parse_capacity
+from socialcache.errors import InputError
+from socialcache.policies import table
+from socialcache_adapters.http.storing import to_store
+from socialcache_adapters.store.body import BLOCK
+from socialcache_adapters.store.changes import Changes
+from socialcache_adapters.store.disk import Folder
+from socialcache_adapters.store.store import ENTRY_BYTES, Store
+from tests.adapters.http.heads import NOW, request, response
+
+
+def new_store(capacity, folder=None, policy="lru"):
+    spec = table.lookup(policy)
+    return Store(spec, parse_capacity(capacity), max_object=None, max_boost=3600, folder=folder)
+
+
+def head(asked, *lines):
+    return to_store(asked, response("Cache-Control: max-age=60", *lines), NOW, NOW)
+
+
+def put(store, asked, content, *lines):
+    with store.room.new_body() as body:
+        assert store.room.grow(body, content)
+        return store.put(asked, head(asked, *lines), body)
+
+
+def read(entry):
+    with entry.body as body:
+        return b"".join(body.read(start, body.size) for start in range(0, body.size, BLOCK))
+
+
+STEP = st.tuples(
+    st.sampled_from(["put", "put", "use", "refresh", "invalidate"]),
+    st.sampled_from("abcd"),
+    st.sampled_from("xy"),
+    st.integers(0, 4000),
+)
+
+
+@pytest.mark.parametrize("policy", table.names(live=True))
+@given(st.lists(STEP, max_size=40))
+def test_the_index_and_the_policy_agree_after_every_step(policy, steps):
+    store, latest = new_store("12kB", policy=policy), {}
+    for verb, name, size_name, size in steps:
+        asked = request(f"Size: {size_name}", target=f"/{name}")
+        entry = store.find(asked)
+        if verb == "put":
+            latest[name, size_name] = (name + size_name).encode() * size
+            put(store, asked, latest[name, size_name], "Vary: Size")
+        elif verb == "invalidate":
+            store.invalidate(asked.url)
+            assert store.find(asked) is None
+        elif entry:
+            assert read(entry) == latest[name, size_name]
+            if verb == "use":
+                store.use(entry)
+            else:
+                with entry.body:
+                    store.refresh(entry, head(asked, "Vary: Size", "Note: " + "n" * size))
+        entries = [entry for name in "abcd" for entry in store.variants(f"site.test/{name}")]
+        assert len(entries) == len(store)
+        assert sum(entry.cost() for entry in entries) == store.size <= 12_000
+        assert store.room.used == 0
+
+
+def test_keys_and_fields_count():
+    store = new_store("1MB")
+    assert put(store, request(), b"12345").cost() == 5 + ENTRY_BYTES
+    assert put(store, request(), b"", "Note: " + "n" * 9000).cost() > 10_000
+    assert put(store, request(target="/" + "a" * 9000), b"").cost() > 10_000
+
+
+def test_a_url_has_a_bounded_number_of_variants():
+    store = new_store("unlimited")
+    for number in range(100):
+        put(store, request(f"Size: {number}"), b"", "Vary: Size")
+    assert len(store) == 32
+    assert store.find(request("Size: 99"))
+
+
+def test_fills_and_evicted_bodies_in_use_share_half_the_capacity():
+    store = new_store("100MB")
+    assert store.room.new_body(50_000_001) is None
+    entry = put(store, request(), bytes(1_000_000))
+    with store.room.new_body(49_000_000):
+        with entry.body:
+            store.remove(entry)
+            assert store.room.new_body(1) is None
+            assert read(entry) == bytes(1_000_000)
+        with store.room.new_body() as growing:
+            assert store.room.grow(growing, bytes(1_000_000))
+            assert not store.room.grow(growing, b"1")
+    assert store.room.used == 0
+
+
+def test_a_change_is_assumed_once_it_is_forgotten():
+    changes = Changes()
+    changes.add("first")
+    assert changes.since(0, "first") and not changes.since(0, "other")
+    for number in range(20_000):
+        changes.add(str(number))
+    assert changes.since(0, "first")
+    assert not changes.since(changes.mark, "first")
+
+
+def test_a_version_1_folder_opens(tmp_path):
+    shutil.copytree(Path(__file__).with_name("sample"), tmp_path, dirs_exist_ok=True)
+    with closing(Folder(tmp_path)) as folder:
+        store = new_store("1MB", folder)
+        entry = store.find(request("Accept-Language: de, EN"))
+        assert read(entry) == b"version 1\n"
+        assert (entry.stored.freshness.lifetime, entry.stored.age(NOW + 5)) == (60, 5)
+        assert store.hint(entry.stored.response.fields, 0).boost == 64
+        assert store.find(request("Accept-Language: fr")) is None
+
+
+def test_a_refreshed_head_and_a_smaller_capacity_hold_after_a_restart(tmp_path):
+    with closing(Folder(tmp_path)) as folder:
+        store = new_store("3", folder)
+        for store.time, name in enumerate("abc"):
+            put(store, request(target=f"/{name}"), b"body", "Note: a long one")
+        store.time = 9
+        with (entry := store.find(request())).body:
+            store.refresh(entry, head(request(), "Note: new"))
+    (tmp_path / "socialcache-v1" / "notes.txt").write_text("not ours")
+    with closing(Folder(tmp_path)) as folder:
+        entry = new_store("1", folder).find(request())
+        assert (read(entry), entry.stored.response.fields.get("note")) == (b"body", "new")
+    assert len(list(tmp_path.glob("*/*"))) == 2
+
+
+def test_a_folder_that_is_in_use_newer_or_a_file_is_refused(tmp_path):
+    with closing(Folder(tmp_path)), pytest.raises(InputError, match="in use by another node"):
+        Folder(tmp_path)
+    (tmp_path / "socialcache-v2").touch()
+    with pytest.raises(InputError, match="cannot read"):
+        Folder(tmp_path)
+    with pytest.raises(InputError, match="cannot keep a store"):
+        Folder(tmp_path / "socialcache-v2")
