@@ -40,8 +40,10 @@ def save_weights(weights: Weights, path: Source) -> None:
 
 def parse_weights(text: str) -> Weights:
     """Read a command's argument: ``social=90,size=50.5,distance=0.05``, or a file's path."""
-    if "=" not in text or os.path.isfile(text):
+    if text == "-" or os.path.exists(text):
         return load_weights(text)
+    if "=" not in text:
+        raise InputError(f"{text!r} is neither a file nor weights such as social=5,size=0")
     table: dict[str, Any] = {}
     for part in text.split(","):
         name, _, value = (word.strip().lower() for word in part.partition("="))

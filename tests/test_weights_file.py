@@ -40,7 +40,9 @@ def test_a_bad_file_is_named_with_the_cause(tmp_path, text, cause):
         load_weights(tmp_path / "bad.toml")
 
 
-@pytest.mark.parametrize("text", ["social=x", "social=1,5", "social=1,social=2", "size=inf", "a=1"])
+@pytest.mark.parametrize(
+    "text", ["social=x", "social=1,5", "social=1,social=2", "size=inf", "a=1", "5"]
+)
 def test_a_bad_argument_is_refused(text):
     with pytest.raises(InputError):
         parse_weights(text)

@@ -2,8 +2,10 @@
 
 import argparse
 import os
+import signal
 import sys
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from typing import TypeVar
 
 from .. import sim
@@ -131,6 +133,16 @@ def check_files(inputs: Iterable[str | None], outputs: Iterable[str | None]) -> 
         if os.path.isdir(real) or not os.path.isdir(os.path.dirname(real)):
             raise InputError(f"{path}: this is not a file in a folder that exists")
         taken.append(real)
+
+
+@contextmanager
+def tidy_on_sigterm() -> Iterator[None]:
+    """Make SIGTERM unwind the stack, so that temporary files as large as a trace are deleted."""
+    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGTERM, previous)
 
 
 def show(lines: Iterable[object], *, aside: bool = False) -> None:

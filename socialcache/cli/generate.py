@@ -16,7 +16,7 @@ from ..sim.formats.edges import write_graph
 from ..sim.formats.users import write_communities
 from ..sim.workloads.people import USERS
 from ..textfile import writing
-from ._inputs import add_graph_options, check_files, ranged, show
+from ._inputs import add_graph_options, check_files, ranged, show, tidy_on_sigterm
 
 _SHARE = ranged(float, 0, 1)
 
@@ -92,6 +92,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             add("--places", metavar="FILE", help="CSV of user, lat and lon (default: drawn)")
 
 
+@tidy_on_sigterm()
 def run(args: argparse.Namespace) -> int:
     outputs = [args.output, args.save_graph, args.save_communities]
     check_files([args.graph, args.places, args.communities], outputs)

@@ -13,9 +13,9 @@ from .. import sim
 from ..policies import table
 from ..sim import summary
 from ..textfile import writing
-from ._inputs import add_replay_options, check_files, open_replay, ranged, show
+from ._inputs import add_replay_options, check_files, open_replay, ranged, show, tidy_on_sigterm
 
-_USEFUL = ",".join(name for name in ("socialcache", "adaptive", "belady") if name in table.POLICIES)
+_USEFUL = "socialcache,adaptive,belady"
 _REPORT_SCALES = (0.25, 0.5, 2, 4)
 _JSON_VERSION = 1
 
@@ -52,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_replay_options(parser)
 
 
+@tidy_on_sigterm()
 def run(args: argparse.Namespace) -> int:
     inputs = [args.trace, args.graph, args.places, args.communities, args.weights, args.topology]
     check_files(inputs, [args.html, "-"])

@@ -13,7 +13,7 @@ from dataclasses import asdict
 from .. import sim
 from ..sim import summary
 from ..weights_file import save_weights
-from ._inputs import add_replay_options, check_files, open_replay, ranged, show
+from ._inputs import add_replay_options, check_files, open_replay, ranged, show, tidy_on_sigterm
 
 _JSON_VERSION = 1
 
@@ -39,6 +39,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add_replay_options(parser)
 
 
+@tidy_on_sigterm()
 def run(args: argparse.Namespace) -> int:
     check_files([args.trace, args.graph, args.places, args.topology], [args.output, "-"])
     trace, setup, readings = open_replay(args)

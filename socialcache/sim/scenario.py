@@ -24,6 +24,9 @@ class Census:
     posts: int = 0
     views: int = 0
     objects: int = 0
+    start: float = 0.0
+    seconds: float = 0.0
+    """From the first request to the last."""
     warmup: int = 0
     """The first requests, which fill the caches and are not counted."""
     unposted_views: int = 0
@@ -85,7 +88,9 @@ class Scenario:
             time, post, user, key, size, place, boost = request
             if not latest <= time < math.inf or not size >= 0:
                 raise InputError(f"requests need times in order and sizes from 0 up: {request}")
-            latest = time
+            if latest == -math.inf:
+                census.start = time
+            latest, census.seconds = time, time - census.start
             if post:
                 posted[key] = time
                 census.posts += 1

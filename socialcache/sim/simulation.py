@@ -17,6 +17,8 @@ from .spool import Spool
 
 # With fewer batches than this to replay, starting the workers takes longer than they save.
 _WORTH_A_POOL = 60
+# A spreadsheet's numbers for the days from 2000 to 2050.
+_SPREADSHEET_DAYS = range(36_526, 54_789)
 # Signals that get the same boosts.
 _SAME: dict[table.Signal, table.Signal] = {"rank": "equation", "future": "none"}
 
@@ -98,13 +100,14 @@ def notes(scenario: Scenario, social: Collection[str]) -> list[str]:
         "posts are by users absent from the graph, and have no social boost": (
             census.posts_outside_graph
         ),
-        "requests are not routed by place: each user keeps to one edge, chosen by a hash,"
-        " and requests with no user go to the first edge": census.unplaced,
+        "requests have no place, so their user's hash, if any, picks the edge": census.unplaced,
         "requests carry their own boost, which is used in place of the graph and the weights": (
             census.recorded_boosts if social else 0
         ),
     }
     lines = [f"{count:,} {note}" for note, count in counts.items() if count]
+    if int(census.start) in _SPREADSHEET_DAYS and 0 < census.seconds < 366:
+        lines.append("the times are read as seconds: if they are a spreadsheet's days, save dates")
     if social and not census.recorded_boosts and (graph is None or not census.posts):
         lacking = "graph" if graph is None else "posts"
         lines.append(f"with no {lacking}, there is no social signal for {', '.join(social)}")

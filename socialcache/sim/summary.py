@@ -52,7 +52,8 @@ def facts(simulation: Simulation) -> list[str]:
     census, weights = simulation.census, simulation.weights
     tiers = "; ".join(f"{tier.name} {tier.capacity}" for tier in simulation["lru"].tiers)
     lines = [
-        f"{census.posts:,} posts and {census.views:,} views of {census.objects:,} objects",
+        f"{census.posts:,} posts and {census.views:,} views of {census.objects:,} objects,"
+        f" over {_duration(census.seconds)}",
         *simulation.notes,
         f"capacity of each node: {tiers}",
     ]
@@ -115,6 +116,13 @@ def _cells(measures: Measures, lru: Measures) -> list[str]:
         _dollars(measures.cost),
         f"{measures.seconds:.2f} s",
     ]
+
+
+def _duration(seconds: float) -> str:
+    for unit, length in (("days", 86_400), ("hours", 3600), ("minutes", 60)):
+        if seconds >= 2 * length:
+            return f"{seconds / length:,.1f} {unit}"
+    return f"{seconds:.3g} seconds"
 
 
 def _dollars(amount: float) -> str:

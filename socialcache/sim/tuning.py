@@ -9,6 +9,7 @@ from functools import cache, partial
 from typing import Any
 
 from ..errors import InputError
+from ..header import MAX_BOOST
 from ..policies import table
 from ..priority import Weights
 from ..topology import Topology
@@ -24,7 +25,7 @@ from .spool import Spool
 # A point gives each weight a level. At level n its term's mean is 2^n times the mean gap between
 # requests, whatever the trace's pace and the metric's unit. At level 0 the weight is 0.
 Point = tuple[int, ...]
-_LEVELS = 20
+_LEVELS = 24
 _STRIDES = (4, 2, 1)
 _MOST_REPLAYS = 40
 _NONE = Weights(0, 0, 0)
@@ -70,7 +71,7 @@ def tune(
     setup = setup or Setup()
     with tempfile.TemporaryDirectory(prefix="socialcache-") as folder:
         with bar("reading", progress, requests, unit=" requests", unit_scale=True) as reading:
-            scenario = Scenario(reading, setup, folder)
+            scenario = Scenario(map(_without_boost, reading), setup, folder)
         split = int(scenario.length * early)
         if not scenario.census.warmup < split < scenario.length:
             raise InputError("the early part must end after the warm-up and before the trace does")
@@ -87,7 +88,18 @@ def tune(
         found = min(peaks, key=lambda peak: peak[0])[1]
         best = min(map(score, (_NONE, start, found)), key=lambda s: s.early_fill_bytes)
         rest = scenario.length - split
-        return Tuning(best, score(start), score(_NONE), split, rest, notes(scenario, []))
+        remarks = notes(scenario, ["socialcache"])
+        longest = _longest_boost(whole, best.weights)
+        if setup.max_boost is None and longest > MAX_BOOST:
+            remarks.append(
+                f"the tuned boosts reach {longest:,.0f} s, and by default a proxy clamps them to"
+                f" {MAX_BOOST:,.0f} s: raise its --max-boost, or tune with the same one"
+            )
+        return Tuning(best, score(start), score(_NONE), split, rest, remarks)
+
+
+def _without_boost(request: Request) -> Request:
+    return request if request.boost is None else request._replace(boost=None)
 
 
 def _units(batches: Spool[Any]) -> list[float]:
@@ -102,6 +114,10 @@ def _units(batches: Spool[Any]) -> list[float]:
     if not any(sums):
         raise InputError("there is nothing to tune: the early part of the trace has no posts")
     return [(last - first) / total if total else 0.0 for total in sums]
+
+
+def _longest_boost(batches: Spool[Any], weights: Weights) -> float:
+    return max(weights.boost(*step[5]) for _, steps in batches for step in steps if step[5])
 
 
 def _weights(point: Point, units: list[float]) -> Weights:

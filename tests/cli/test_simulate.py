@@ -1,5 +1,6 @@
 import gzip
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
@@ -84,3 +85,16 @@ def test_a_mistake_is_one_line(capsys, arguments, cause):
     assert (out, err.count("\n")) == ("", 1)
     assert cause in err
     assert Path("trace.csv").read_text() == TRACE
+
+
+def test_sigterm_leaves_no_temporary_files(tmp_path):
+    (spare := tmp_path / "spare").mkdir()
+    command = [sys.executable, "-m", "socialcache", "simulate", "-"]
+    environment = os.environ | {"TMPDIR": str(spare)}
+    with subprocess.Popen(command, stdin=subprocess.PIPE, env=environment) as process:
+        # This is more than a pipe holds, so the write ends only once the replay is reading.
+        process.stdin.write(b"time,key,size\n" + b"1,a,1\n" * 60_000)
+        process.stdin.flush()
+        assert list(spare.iterdir())
+        process.terminate()
+    assert (process.returncode, list(spare.iterdir())) == (143, [])

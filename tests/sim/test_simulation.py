@@ -132,6 +132,10 @@ def test_unposted_objects_and_unknown_users_are_counted():
     assert "no graph" in simulate(requests, ["socialcache"]).notes[-1]
 
 
+def test_times_that_may_be_a_spreadsheets_days_are_pointed_out():
+    assert "spreadsheet" in simulate([view(45431.3, "a"), view(45433.9, "a")], []).notes[-1]
+
+
 def test_routing_with_no_places():
     def busy_edges(requests, **settings):
         found = simulate(requests, [], Setup(**settings))

@@ -36,6 +36,11 @@ def test_the_rest_of_the_trace_has_no_say(tuning):
     assert sim.tune(other, SETUP, restarts=1, jobs=2).tuned.weights == tuning.tuned.weights
 
 
+def test_boosts_that_a_proxy_would_clamp_are_pointed_out():
+    slow = [request._replace(time=request.time * 1000) for request in REQUESTS[:600]]
+    assert "a proxy clamps them" in sim.tune(slow, SETUP, restarts=1).notes[-1]
+
+
 def test_a_trace_with_no_posts_has_nothing_to_tune():
     with pytest.raises(InputError, match="no posts"):
         sim.tune([request for request in REQUESTS if not request.post], SETUP)

@@ -24,7 +24,10 @@ class Header(NamedTuple):
 
     @property
     def format(self) -> str:
-        return f"CSV with {_DELIMITERS[self.delimiter]}"
+        used = {places[0] for places in self.columns.values()}
+        unused = ", ".join(c for index, c in enumerate(self.cells) if c and index not in used)
+        ignored = f" (columns ignored: {quote(unused)})" if unused else ""
+        return f"CSV with {_DELIMITERS[self.delimiter]}{ignored}"
 
 
 def find_header(
@@ -104,3 +107,8 @@ def write_rows(file: TextIO, header: Iterable[str], rows: Iterable[Iterable[obje
 def unprotect(cell: str) -> str:
     """Remove the apostrophe that ``write_rows`` may have added."""
     return cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell
+
+
+def user_name(cell: str) -> str:
+    """Return a user's id. A data frame saves 146 as 146.0 once its column has an empty cell."""
+    return cell[:-2] if cell.endswith(".0") and cell[:-2].isdecimal() else unprotect(cell)

@@ -6,7 +6,7 @@ from itertools import chain
 from typing import TextIO
 
 from ..request import Request
-from .columns import Header, read_rows, unprotect, write_rows
+from .columns import Header, read_rows, unprotect, user_name, write_rows
 from .numbers import parse_number, parse_place, parse_size
 from .reading import Lines, Reading, quote
 from .times import Times
@@ -25,7 +25,7 @@ COLUMNS = {
 
 UNKNOWN_SIZE = -1
 
-_IS_POST = {"post": True, "upload": True, "put": True, "view": False, "get": False, "": False}
+_IS_POST = {"post": True, "upload": True, "put": True, "view": False, "get": False}
 
 
 def read(lines: Lines, header: Header, reading: Reading) -> Iterator[tuple[int, Request]]:
@@ -36,7 +36,7 @@ def read(lines: Lines, header: Header, reading: Reading) -> Iterator[tuple[int, 
     for number, row in read_rows(lines, header, COLUMNS, ("time", "key", "size"), reading):
         time, action, user, key, size, lat, lon, boost = row
         try:
-            post = _IS_POST.get(action.lower())
+            post = _IS_POST.get(action.lower()) if "action" in header.columns else False
             if post is None:
                 raise ValueError(f"the action {quote(action)} is neither 'post' nor 'view'")
             if not key:
@@ -44,7 +44,7 @@ def read(lines: Lines, header: Header, reading: Reading) -> Iterator[tuple[int, 
             request = Request(
                 times(time),
                 post,
-                unprotect(user) or None,
+                user_name(user) or None,
                 unprotect(key),
                 parse_size(size) if size or post else UNKNOWN_SIZE,
                 places(lat, lon),

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import TYPE_CHECKING, TextIO
 
 from ...textfile import Source
-from .columns import find_header, read_rows, unprotect, write_rows
+from .columns import find_header, read_rows, user_name, write_rows
 from .reading import Lines, Reading, is_filler, quote, start
 
 if TYPE_CHECKING:
@@ -35,7 +35,8 @@ def read_graph(source: Source, *, undirected: bool = False) -> nx.DiGraph[str]:
     undirected = undirected or any(_UNDIRECTED.match(line) for _, line in head)
     reading.format = "undirected edge list" if undirected else "edge list"
     graph: nx.DiGraph[str] = nx.DiGraph(reading=reading)
-    for number, (follower, followee) in _pairs(head, lines, reading):
+    for number, pair in _pairs(head, lines, reading):
+        follower, followee = map(user_name, pair)
         if not follower or not followee:
             raise reading.error(number, "an edge needs two users")
         if follower == followee:
@@ -61,8 +62,7 @@ def _pairs(
     sample = [(number, line) for number, line in head if not _is_comment(line)]
     header = find_header(sample, _COLUMNS)
     if header:
-        for number, row in read_rows(lines, header, _COLUMNS, _COLUMNS, reading):
-            yield number, [unprotect(user) for user in row]
+        yield from read_rows(lines, header, _COLUMNS, _COLUMNS, reading)
         return
     first, order = _layout(sample)
     width = None
@@ -72,7 +72,7 @@ def _pairs(
         if number < first:
             reading.skip(number, "text above the first edge")
             continue
-        fields = split(line)
+        fields = _split(line)
         width = width or len(fields)
         if len(fields) < 2:
             raise reading.error(number, f"{quote(line)} is not two users, as in 'alice bob'")
@@ -86,7 +86,7 @@ def _pairs(
 
 def _layout(sample: list[tuple[int, str]]) -> tuple[int, int]:
     """Return the line of the first edge, and -1 if a header puts the follower second, else 1."""
-    rows = [(number, split(line)) for number, line in sample]
+    rows = [(number, _split(line)) for number, line in sample]
     for number, fields in rows:
         if header := find_header([(number, ",".join(fields))], _COLUMNS):
             return number + 1, 1 if header.columns["follower"] == [0] else -1
@@ -98,7 +98,7 @@ def _layout(sample: list[tuple[int, str]]) -> tuple[int, int]:
     return (rows[0][0] if rows else 0), 1
 
 
-def split(line: str) -> list[str]:
+def _split(line: str) -> list[str]:
     """Return a line's fields, separated by tabs, semicolons, commas or else spaces."""
     line = line.partition(" #")[0].partition("\t#")[0].strip()
     for delimiter in "\t;,|":

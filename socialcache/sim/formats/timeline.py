@@ -10,7 +10,7 @@ from .reading import Lines, Reading, is_filler, quote
 
 LINE = re.compile(
     r"""([^+]+) \+ ([^+]+) \+
-    \{ \s* ['"]lat['"]: \s* ['"]? ([^'",\s]+) ['"]?,
+    \{ \s* ['"]lat['"]: \s* ['"]? ([^'",\s]+) ['"]? \s* ,
        \s* ['"]lon['"]: \s* ['"]? ([^'"}\s]+) ['"]? \s* \}
     \+ ([^+]+) \+ (?: ([^+]+) \+ post | view )""",
     re.VERBOSE | re.IGNORECASE,

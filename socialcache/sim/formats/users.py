@@ -5,7 +5,7 @@ from typing import TextIO
 
 from ...places import Place
 from ...textfile import Source
-from .columns import find_header, read_rows, unprotect, write_rows
+from .columns import find_header, read_rows, user_name, write_rows
 from .csv_trace import COLUMNS
 from .numbers import parse_place
 from .reading import Reading, quote, start
@@ -21,7 +21,7 @@ def read_places(source: Source) -> dict[str, Place]:
     for number, (user, lat, lon) in rows:
         try:
             place = parse_place(lat, lon)
-            if place and places.setdefault(unprotect(user), place) != place:
+            if place and places.setdefault(user_name(user), place) != place:
                 raise ValueError(f"user {quote(user)} has a different place on an earlier line")
         except ValueError as cause:
             raise reading.error(number, cause) from None
@@ -35,7 +35,7 @@ def read_communities(source: Source) -> list[set[str]]:
     for number, (community, user) in rows:
         if not community or not user:
             raise reading.error(number, "a membership needs a community and a user")
-        communities.setdefault(community, set()).add(unprotect(user))
+        communities.setdefault(community, set()).add(user_name(user))
     if not communities:
         raise reading.error(None, "there are no communities")
     return list(communities.values())

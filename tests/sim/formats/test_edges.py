@@ -16,6 +16,7 @@ from socialcache.sim.formats.edges import write_graph
         "% comment\n  1   2 # why\n\n3 2\n1 2\n2 2\n",
         "1;2;\r\n;;\r\n3;2;\r\n",
         '"1", "2"\n"3", "2"\n',
+        "1.0 2.0\n3.0 2.0\n",
         "1 2 0.5\n3 2 7\n",
         "1 2 {}\n3 2 {'a': 1, 'b': 2}\n",
         "Our follows\n\n1 2\n3 2\n",

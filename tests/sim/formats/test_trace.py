@@ -44,6 +44,7 @@ def test_csv_as_people_save_it(saved, text):
 def test_only_time_key_and_size_are_needed(saved):
     requests = read_trace(saved('key,time,size,note\n"a,\n\nb",1970-01-01T00:01Z,5,"x"\n'))
     assert list(requests) == [Request(60, False, None, "a,\n\nb", 5)]
+    assert "columns ignored: 'note'" in str(requests.reading)
 
 
 @pytest.mark.parametrize(
@@ -57,6 +58,7 @@ def test_only_time_key_and_size_are_needed(saved):
         (CLEAN + "3,view,bo\n", "line 4: 3 fields, where the header has 7"),
         (CLEAN + "3,5,view,bo,a,1,0,0\n", "line 4: 8 fields"),
         (CLEAN + "3,like,bo,a,1,0,0\n", "line 4: the action 'like'"),
+        (CLEAN + "3,,bo,a,1,0,0\n", "line 4: the action ''"),
         (CLEAN + "3,view,bo,,1,0,0\n", "line 4: the key is empty"),
         (CLEAN + "3,view,bo,b,,0,0\n", "line 4: the size is empty"),
         (CLEAN + "3,view,bo,a,-1,0,0\n", "line 4: the size '-1' is not a whole"),
