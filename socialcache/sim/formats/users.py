@@ -25,6 +25,8 @@ def read_places(source: Source) -> dict[str, Place]:
                 raise ValueError(f"user {quote(user)} has a different place on an earlier line")
         except ValueError as cause:
             raise reading.error(number, cause) from None
+    if not places:
+        raise reading.error(None, "there are no places")
     return places
 
 

@@ -18,6 +18,7 @@ def test_communities(saved):
     [
         (read_places, "ann,1,2\n", "no header with the columns user, lat, lon"),
         (read_places, "user,lat,lon\nann,1,2\nann,1,3\n", "line 3: user 'ann' has a different"),
+        (read_places, "user,lat,lon\n", "no places"),
         (read_communities, "community,user\n", "no communities"),
         (read_communities, "community,user\nx,\n", "line 2: a membership needs"),
     ],
