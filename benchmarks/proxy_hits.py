@@ -27,7 +27,8 @@ SECONDS = 2
 BARE = "a bare addon in mitmdump"
 BARE_SCRIPT = f"""
 from mitmproxy import http
-BODY = bytes({SIZE})
+import os
+BODY = os.urandom({SIZE})
 def request(flow):
     flow.response = http.Response.make(200, BODY)
 """

@@ -81,3 +81,4 @@ def test_a_signal_lets_a_response_finish_and_leaves_nothing(number, tmp_path):
         assert reply.result().body == b"ab"
         assert proxy.process.wait(PATIENCE) == 0
         assert len(proxy.log().splitlines()) == 1
+    assert not any(tmp_path.iterdir())

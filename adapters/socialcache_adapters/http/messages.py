@@ -31,7 +31,8 @@ class Request(NamedTuple):
     @property
     def directives(self) -> Directives:
         """Its Cache-Control."""
-        return parse_directives(self.fields.members("cache-control"))
+        members = self.fields.members("cache-control")
+        return parse_directives(members) if members else {}
 
     def resolve(self, reference: str | None) -> str | None:
         """Return the ``url`` that a Location names, if it is on this request's host."""

@@ -1,6 +1,6 @@
 """What a shared cache may keep (RFC 9111 section 3), and what makes it forget (section 4.4)."""
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 from .directives import governing
 from .fields import Fields
@@ -17,8 +17,7 @@ _CONDITIONAL = frozenset({206, 304, 412, 416})
 _SHARED_DESPITE_AUTHORIZATION = ("public", "s-maxage", "must-revalidate")
 
 
-@dataclass(frozen=True, slots=True)
-class Stored:
+class Stored(NamedTuple):
     """A response's head as a cache keeps it."""
 
     url: str

@@ -1,7 +1,6 @@
 """The routes of the admin listener."""
 
 import h11
-from prometheus_client import generate_latest
 
 from ..http.messages import plain_text
 from .report import Report
@@ -16,8 +15,7 @@ async def answer_admin(report: Report, request: h11.Request, client: Client) -> 
     elif path == b"/health":
         response, body = plain_text(200, "ok")
     elif path == b"/metrics":
-        metrics = generate_latest(report.registry).decode().removesuffix("\n")
-        response, body = plain_text(200, metrics)
+        response, body = plain_text(200, report.metrics().removesuffix("\n"))
         response = response.replacing(("Content-Type", "text/plain; version=0.0.4; charset=utf-8"))
     else:
         response, body = plain_text(404, "Try /health or /metrics.")

@@ -73,7 +73,8 @@ class Fetches:
             and self._tier.store.room.fits(response.length or 0)
         ):
             self._unshared.pop(_kind(request), None)
-        elif request.method == "GET" and is_typical(response):
+        elif request.method == "GET" and is_typical(response) and response.status != 404:
+            # A post that is not there yet may be there, and in demand, a moment later.
             self._unshared[_kind(request)] = True
 
     def _forget(self, url: str, fetch: Fetch) -> None:

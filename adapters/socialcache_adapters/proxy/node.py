@@ -36,8 +36,10 @@ class Node:
             outcome = Outcome("error", "detail=loop")
             return self.tier.own_answer(request, 508, "This proxy is its own upstream.", outcome)
         if uses_cache(request):
-            with self.tier.report.containing("looking up"):
+            try:
                 return View(self.tier, self._fetches, request).at_once()
+            except Exception as error:
+                self.tier.report.fault("looking up", error)
         return None
 
     async def answer(self, request: Request, client: Client) -> None:
@@ -75,7 +77,6 @@ class Node:
             challenge = ("WWW-Authenticate", "Bearer")
             return tier.own_answer(request, 401, "PURGE needs the token.", outcome, challenge)
         with tier.report.containing("purging"):
-            return tier.own_answer(
-                request, 200, f"Purged {tier.store.invalidate(request.url)}.", outcome
-            )
+            removed = tier.store.invalidate(request.url, durably=True)
+            return tier.own_answer(request, 200, f"Purged {removed}.", outcome)
         return tier.own_answer(request, 500, "The purge failed: see the node's log.", outcome)

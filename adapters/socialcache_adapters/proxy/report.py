@@ -2,12 +2,12 @@
 
 import logging
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Literal, get_args
 
-from prometheus_client import CollectorRegistry, Counter, Gauge, ProcessCollector
-from prometheus_client.core import CounterMetricFamily
+from prometheus_client import CollectorRegistry, Metric, ProcessCollector, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
 from prometheus_client.registry import Collector
 
 from socialcache.address import Address
@@ -24,43 +24,60 @@ logger = logging.getLogger(__name__)
 
 
 class Report(Collector):
-    """A node's metrics, in a registry of their own."""
+    """A node's counts. They are plain numbers, since one thread writes them and hits are hot."""
 
     def __init__(self, store: Store, capacity: Capacity) -> None:
-        self.registry = CollectorRegistry()
-        self._store = store
+        self.requests: dict[Result, int] = dict.fromkeys(get_args(Result), 0)
+        self.sent_bytes = self.requests.copy()
+        self.upstream_requests = self.upstream_bytes = self._failures = self._faults = 0
+        self._store, self._capacity = store, capacity
         self._logged: dict[str, float] = {}
-        requests = self._counter("requests", "Requests, by how they were answered.", "result")
-        sent = self._counter("sent_bytes", "Bytes of bodies sent to clients.", "result")
-        self.requests = {result: requests.labels(result) for result in get_args(Result)}
-        self.sent_bytes = {result: sent.labels(result) for result in get_args(Result)}
-        self.upstream_requests = self._counter("upstream_requests", "Requests sent upstream.")
-        self.upstream_bytes = self._counter("upstream_bytes", "Bytes of bodies from upstream.")
-        self._failures = self._counter("upstream_failures", "Fetches that failed or timed out.")
-        self._faults = self._counter("faults", "Faults in the cache, such as a full disk.")
-        unit = "bytes" if capacity.in_bytes else "objects"
-        self._gauge(f"capacity_{unit}", "The capacity.", lambda: capacity.limit)
-        self._gauge("stored_objects", "Responses in the cache.", lambda: len(store))
-        self._gauge("stored_bytes", "Bytes in the cache, with keys and fields.", lambda: store.size)
-        self._gauge("in_flight_bytes", "Bytes held outside the cache.", lambda: store.room.used)
-        self.registry.register(self)
-        ProcessCollector(registry=self.registry)
+        self._registry = CollectorRegistry()
+        self._registry.register(self)
+        ProcessCollector(registry=self._registry)
 
-    def collect(self) -> Iterator[CounterMetricFamily]:
-        """Yield the count that the store keeps itself."""
-        evictions = self._store.evictions
-        yield CounterMetricFamily("socialcache_evictions", "Responses evicted.", evictions)
+    def metrics(self) -> str:
+        """Return every metric in Prometheus's text format."""
+        return generate_latest(self._registry).decode()
+
+    def collect(self) -> Iterator[Metric]:
+        """Yield the node's own metrics."""
+        for name, meaning, counts in (
+            ("requests", "Requests, by how they were answered.", self.requests),
+            ("sent_bytes", "Bytes of bodies sent to clients.", self.sent_bytes),
+        ):
+            family = CounterMetricFamily(f"socialcache_{name}", meaning, labels=["result"])
+            for result, count in counts.items():
+                family.add_metric([result], count)
+            yield family
+        store, capacity = self._store, self._capacity
+        for name, meaning, count in (
+            ("upstream_requests", "Requests sent upstream.", self.upstream_requests),
+            ("upstream_bytes", "Bytes of bodies from upstream.", self.upstream_bytes),
+            ("upstream_failures", "Fetches that failed or timed out.", self._failures),
+            ("faults", "Faults in the cache, such as a full disk.", self._faults),
+            ("evictions", "Responses that the policy evicted.", store.evictions),
+        ):
+            yield CounterMetricFamily(f"socialcache_{name}", meaning, count)
+        unit = "bytes" if capacity.in_bytes else "objects"
+        for name, meaning, level in (
+            (f"capacity_{unit}", "The capacity.", capacity.limit),
+            ("stored_objects", "Responses in the cache.", len(store)),
+            ("stored_bytes", "Bytes in the cache, with keys and fields.", store.size),
+            ("in_flight_bytes", "Bytes of bodies held outside the cache.", store.room.used),
+        ):
+            yield GaugeMetricFamily(f"socialcache_{name}", meaning, level)
 
     def upstream_failed(self, address: Address, error: Exception) -> None:
         """Count and log a failed fetch."""
-        self._failures.inc()
+        self._failures += 1
         if self._is_news("upstream"):
             # The text may quote what the upstream sent.
             logger.warning("upstream %s failed: %s", address, ascii(str(error))[1:-1])
 
     def fault(self, doing: str, error: Exception) -> None:
         """Count and log a fault in the cache. One that no disk explains gets a traceback."""
-        self._faults.inc()
+        self._faults += 1
         if self._is_news(doing):
             bug = None if isinstance(error, OSError | DamagedError) else error
             logger.warning("fault while %s: %s", doing, error, exc_info=bug)
@@ -79,9 +96,3 @@ class Report(Collector):
             return False
         self._logged[topic] = now
         return True
-
-    def _counter(self, name: str, meaning: str, *labels: str) -> Counter:
-        return Counter(f"socialcache_{name}", meaning, labels, registry=self.registry)
-
-    def _gauge(self, name: str, meaning: str, read: Callable[[], float]) -> None:
-        Gauge(f"socialcache_{name}", meaning, registry=self.registry).set_function(read)

@@ -4,6 +4,7 @@ import secrets
 import ssl
 from collections.abc import AsyncIterator
 from contextlib import ExitStack
+from functools import lru_cache
 from typing import NamedTuple
 
 from socialcache import header
@@ -89,15 +90,11 @@ class Tier:
 
     def reused(self, stored: Stored, now: float) -> Response:
         """Return a stored head for a client that it was not made for."""
-        response = stored.response.replacing(("Age", str(int(stored.age(now)))))
-        if self.settings.share_cookies:
-            return response
-        # A store on disk may date from a run that shared them.
-        return Response(response.status, response.fields.without(COOKIES))
+        return _aged(stored, int(stored.age(now)), self.settings.share_cookies)
 
     def signed(self, response: Response, outcome: Outcome) -> Response:
         """Count a response, and return it as it goes to the client."""
-        self.report.requests[outcome.result].inc()
+        self.report.requests[outcome.result] += 1
         fields = response.fields if self.settings.inner else response.fields.without(_HINT)
         fields = fields.replacing(
             fields.extended("Via", f"1.1 {self.settings.name}"),
@@ -123,7 +120,7 @@ class Tier:
         """Stream a response to a client."""
         await client.start(self.signed(response, outcome))
         async for chunk in chunks:
-            self.report.sent_bytes[outcome.result].inc(len(chunk))
+            self.report.sent_bytes[outcome.result] += len(chunk)
             await client.write(chunk)
         await client.end()
 
@@ -133,3 +130,11 @@ class Tier:
             with self.report.containing("writing the access log"):
                 boost = self.store.hint(stored.response.fields, size).boost
                 self._log.add(self.store.now(), action, stored.key, size, boost)
+
+
+@lru_cache(maxsize=256)
+def _aged(stored: Stored, age: int, cookies: bool) -> Response:
+    """A popular object's head is the same for all its hits in one second."""
+    status, fields = stored.response.replacing(("Age", str(age)))
+    # A store on disk may date from a run that shared cookies.
+    return Response(status, fields if cookies else fields.without(COOKIES))

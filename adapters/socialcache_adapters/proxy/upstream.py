@@ -141,7 +141,7 @@ class Upstream:
         self, request: Request, inform: Inform | None, body: AsyncIterator[bytes] | None = None
     ) -> AsyncIterator[Answer]:
         """Send a request. Leaving the block before the end of the answer closes the connection."""
-        self._report.upstream_requests.inc()
+        self._report.upstream_requests += 1
         server = asking = None
         try:
             response = None
@@ -190,7 +190,7 @@ class Upstream:
 
     async def _counted(self, server: _Server) -> AsyncIterator[bytes]:
         async for chunk in server.chunks():
-            self._report.upstream_bytes.inc(len(chunk))
+            self._report.upstream_bytes += len(chunk)
             yield chunk
 
     def _release(self, server: _Server) -> None:

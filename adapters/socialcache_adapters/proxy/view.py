@@ -47,7 +47,7 @@ class View:
                 self._discard(entry, error)
                 return None
         self._count(entry, outcome)
-        self._tier.report.sent_bytes[outcome.result].inc(len(content))
+        self._tier.report.sent_bytes[outcome.result] += len(content)
         return self._tier.signed(response, outcome), content
 
     async def answer(self, client: Client) -> None:

@@ -9,6 +9,7 @@ a file that a crash left unfinished is a damaged file like any other.
 import asyncio
 import errno
 import json
+import logging
 import os
 import re
 import struct
@@ -30,6 +31,8 @@ _NAME = re.compile(r"[0-9a-f]{32}")
 _FOOTER = struct.Struct(">II")
 _RECORDED = ("url", "vary", "variant", "status", "head", "born")
 _LONGEST_RECORD = 2**24
+
+logger = logging.getLogger(__name__)
 
 
 class FileBody(Body):
@@ -103,8 +106,10 @@ class FileBody(Body):
         return self._descriptor
 
     def _unlink(self) -> None:
-        with suppress(OSError):
-            os.unlink(self._path)
+        try:
+            Path(self._path).unlink(missing_ok=True)
+        except OSError as error:
+            logger.warning("%s may return after a restart: %s", self._path, error.strerror)
 
     def _rest(self) -> None:
         super()._rest()

@@ -136,13 +136,14 @@ class Store:
             entry.body.drop()
             del self._policy[entry.key]
 
-    def invalidate(self, url: str) -> int:
-        """Remove every variant of a URL, bar those being fetched, and return how many were here."""
+    def invalidate(self, url: str, *, durably: bool = False) -> int:
+        """Remove a URL's variants, void those being fetched, and return how many were here."""
         self.changes.add(url)
         entries = self.variants(url)
         for entry in entries:
             self.remove(entry)
-        if entries and self._folder:
+        # Even with none here, a loss of power could undo the eviction of one.
+        if self._folder and (entries or durably):
             self._folder.sync()
         return len(entries)
 

@@ -1,6 +1,7 @@
 """The addon in a user's own mitmdump."""
 
 import subprocess
+from pathlib import Path
 
 import pytest
 
@@ -72,8 +73,10 @@ def test_it_caches_beside_other_addons(tmp_path):
         ),
     ],
 )
-def test_it_refuses_what_it_cannot_do(tmp_path, flags, message):
-    command = [*mitmdump(tmp_path, SCRIPT), "-p", "0", *flags]
+def test_the_documented_script_refuses_what_it_cannot_do(tmp_path, flags, message):
+    page = Path(__file__).parents[3] / "docs" / "proxy.md"
+    documented = page.read_text().partition("```python")[2].partition("```")[0]
+    command = [*mitmdump(tmp_path, documented), "-p", "0", *flags]
     ended = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
     assert ended.returncode == 1
     assert message in ended.stdout + ended.stderr

@@ -7,6 +7,7 @@ import time
 import h2.connection
 import h2.events
 import pytest
+import requests
 from cryptography import x509
 from cryptography.hazmat.primitives import serialization
 from mitmproxy.certs import CertStore
@@ -86,9 +87,12 @@ def browser(proxy, keys):
         yield Browser(connection)
 
 
-def test_an_upstream_that_is_not_trusted_is_refused(origin, tmp_path):
-    with Proxy(origin.url, "--set", f"confdir={tmp_path}") as proxy:
-        assert proxy.get("/").status == 502
+def test_it_shows_its_own_certificate_and_checks_the_upstreams(origin, keys, tmp_path):
+    flags = ("--set", f"confdir={tmp_path}", "--set", f"certs={keys / 'site.pem'}")
+    with Proxy(origin.url, *flags) as proxy:
+        trusted = keys / "mitmproxy-ca-cert.pem"
+        reply = requests.get(f"https://localhost:{proxy.port}/", verify=trusted, timeout=PATIENCE)
+        assert reply.status_code == 502
         assert "certificate verify failed" in proxy.log()
 
 

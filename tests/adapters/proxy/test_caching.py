@@ -1,6 +1,7 @@
 """What a client sees of one node. The public suite covers most of RFC 9111."""
 
 import gzip
+import re
 import socket
 
 import pytest
@@ -174,6 +175,13 @@ def test_an_interim_response_is_passed_on_and_neither_it_nor_a_trailer_is_stored
     assert miss.endswith(b"\r\n1\r\nx\r\n0\r\n\r\n")
     assert hit.startswith(b"HTTP/1.1 200 OK\r\n") and hit.endswith(b"\r\n\r\nx")
     assert b"Link" not in hit and b"Sum" not in hit
+
+
+def test_pipelined_requests_are_answered_in_order(origin, proxy, path):
+    origin.routes[path] = lambda request: request.reply(f"<{request.path[-1]}>".encode())
+    messages = [f"GET {path}?{name} HTTP/1.1\r\nHost: a\r\n" for name in "abab"]
+    reply = proxy.raw(("\r\n".join(messages) + "Connection: close\r\n\r\n").encode())
+    assert re.findall(rb"<(.)>", reply) == [b"a", b"b", b"a", b"b"]
 
 
 def test_clients_share_connections_to_the_origin(origin, proxy, path):
