@@ -1,6 +1,7 @@
 """The adaptive policy beside libCacheSim's: fill bytes over LRU's. An argument names an SVG."""
 
 import sys
+from collections import Counter
 from pathlib import Path
 from statistics import geometric_mean
 from typing import Any
@@ -25,13 +26,23 @@ CONTENDERS: dict[str, Any] = {
 }
 
 
+ORACLE = "adaptive, told each post's final views"
+
+
+def with_hindsight(requests: list[sim.Request]) -> list[sim.Request]:
+    """Return the requests with a better boost than any site could work out."""
+    views = Counter(request.key for request in requests if not request.post)
+    return [request._replace(boost=views[request.key]) for request in requests]
+
+
 def main() -> None:
-    names, ratios = [], {label: list[float]() for label in CONTENDERS}
+    names, ratios = [], {label: list[float]() for label in [*CONTENDERS, ORACLE]}
     for name, requests, setup in traces():
-        run = sim.simulate(requests, CONTENDERS, setup, jobs=JOBS)
         names.append(name)
-        for label, row in ratios.items():
-            row.append(run[label].fill_bytes / run["lru"].fill_bytes)
+        run = sim.simulate(requests, CONTENDERS, setup, jobs=JOBS)
+        told = sim.simulate(with_hindsight(requests), {ORACLE: lookup("adaptive")}, setup)
+        for result in [*run.results, told[ORACLE]]:
+            ratios[result.policy].append(result.fill_bytes / run["lru"].fill_bytes)
     means = {label: geometric_mean(row) for label, row in ratios.items()}
     print_table(
         ["Policy", *names, "Geometric mean"],
@@ -39,18 +50,20 @@ def main() -> None:
     )
     for path in sys.argv[1:]:
         title = "Bytes moved between tiers, as a share of LRU's (geometric mean of four traces)"
-        bars = {label: {"fill": mean} for label, mean in means.items()}
+        bars = {label: {"fill": means[label]} for label in CONTENDERS}
         Path(path).write_text(bar_chart(title, bars, "{:.1%}".format), encoding="utf-8")
 
-    paper = sim.simulate(
-        sim.read_trace(data("twitter-small.timeline.txt.gz")),
-        ["socialcache", "adaptive"],
-        sim.Setup(graph=sim.read_graph(data("twitter-small.edges.gz")), capacity="15,150"),
-    )
-    print_table(
-        ["The paper's set-up", "Traffic, GB", "Request hit ratio"],
-        ([r.policy, f"{r.paper_traffic_gb:.3f}", f"{r.hit_ratio:.2%}"] for r in paper.results),
-    )
+    timeline = list(sim.read_trace(data("twitter-small.timeline.txt.gz")))
+    graph = sim.read_graph(data("twitter-small.edges.gz"))
+    rows = []
+    for capacity in ("15,150", "1.5MB,15MB"):
+        setup = sim.Setup(graph=graph, capacity=capacity)
+        run = sim.simulate(timeline, ["socialcache", "adaptive"], setup)
+        for each in run.results:
+            fill = f"{each.fill_bytes / run['lru'].fill_bytes:.3f}"
+            traffic, hits = f"{each.paper_traffic_gb:.3f}", f"{each.hit_ratio:.2%}"
+            rows.append([capacity, each.policy, fill, traffic, hits])
+    print_table(["Capacity", "Policy", "Fill", "The paper's GB", "Request hit ratio"], rows)
 
 
 if __name__ == "__main__":

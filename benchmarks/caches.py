@@ -57,8 +57,8 @@ CONTENDERS = {
 
 @cache
 def zipf(size: int, count: int) -> list[int]:
-    """Return keys drawn with exponent 0.9 from ten times as many as the cache holds."""
-    weights = list(accumulate(rank**-0.9 for rank in range(1, 10 * size + 1)))
+    """Return keys drawn with exponent 1 from ten times as many as the cache holds."""
+    weights = list(accumulate(1 / rank for rank in range(1, 10 * size + 1)))
     return random.Random(0).choices(range(10 * size), cum_weights=weights, k=count)
 
 

@@ -16,7 +16,7 @@ from .demand import Demand, History, Pace, Ranks, Scored
 from .entries import EntryPolicy
 
 _GHOSTS_PER_ENTRY = 8
-_FEWEST_ENTRIES = 4  # A smaller cache remembers, and measures time, as one of this size does.
+_FEWEST_ENTRIES = 4  # Even an empty cache remembers, and measures time, as one of this size.
 _BATCH = 48  # The entries scored at once,
 _PER_DECISION = 4  # and how many of those each eviction or refusal uses up.
 _CARRIED = 8  # The lowest of one batch that join the next.
@@ -122,7 +122,8 @@ class AdaptiveSocialPolicy(EntryPolicy[K, V, History]):
     def _meet(self, key: K, value: V, size: float, hint: Hint) -> History:
         """Note a request for an object that is not held, and return its history."""
         demand = self._demand
-        demand.turnover = max(_FEWEST_ENTRIES, self._slots(size))
+        slots = self._slots(size)
+        demand.turnover = slots if slots > _FEWEST_ENTRIES else _FEWEST_ENTRIES
         history = self._ghosts.pop(hash(key), None)
         if history is None:
             age = 0.0
@@ -154,7 +155,7 @@ class AdaptiveSocialPolicy(EntryPolicy[K, V, History]):
         history.key, history.value, history.held = hash(history.key), None, False
         if history.key in ghosts:  # Another key has the same hash.
             gone.leave(ghosts.pop(history.key))
-        elif len(gone) >= _GHOSTS_PER_ENTRY * max(_FEWEST_ENTRIES, len(self._held)):
+        elif len(gone) // _GHOSTS_PER_ENTRY >= len(self._held) + _FEWEST_ENTRIES:
             gone.leave(ghosts.pop(gone.sweep(1)[0].key))
         ghosts[history.key] = history
         gone.join(history)

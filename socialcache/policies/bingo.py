@@ -21,7 +21,7 @@ class BingoPolicy(RankedPolicy[K, V]):
     once it has been idle for 16 times the usual gap between hits, or the entries held if more.
     """
 
-    _state = (*RankedPolicy._state, "_by_use")  # type: ignore[assignment]
+    _state = (*RankedPolicy._state, "_by_use")
 
     def priority(self, entry: RankedEntry) -> float:
         return max(entry.boost, 0.0)

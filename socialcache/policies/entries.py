@@ -147,9 +147,8 @@ class EntryPolicy(Policy[K, V], Generic[K, V, E]):
     def _slots(self, size: float) -> int:
         """Return how many entries of the mean size would fit, counting a newcomer of this size."""
         count, total = len(self._entries) + 1, self._currsize + size
-        if not total or self._maxsize == math.inf:
-            return count
-        return int(min(self._maxsize * count / total, sys.maxsize))
+        slots = self._maxsize * count / total if total else math.inf
+        return int(slots) if slots < sys.maxsize else count
 
     def _replace(self, entry: E, value: V, size: float, hint: Hint) -> bool:
         """Give an entry a new value; false if, as in cachetools, making room evicted it."""

@@ -168,11 +168,15 @@ class LRUSocialPolicy(EntryPolicy[K, V, _Labelled]):
         """Climb to C - S. S grows only as every label falls, so that is never downward."""
         while self._depth > self._count_high:
             rung = self._cursor
+            self._depth -= 1
+            if rung.gap and not rung.entries:
+                rung.gap -= 1
+                rung.prev.gap += 1
+                continue
             if rung.gap:
                 link_after(rung, _Rung(rung.gap - 1))
                 rung.gap = 0
             self._cursor = rung.next
-            self._depth -= 1
             rung.below_cursor = True
             if not rung.entries:
                 self._drop_if_empty(rung)

@@ -1,6 +1,7 @@
 """The shared ordering, for any policy that is a formula for a priority."""
 
 from abc import abstractmethod
+from typing import ClassVar
 
 from sortedcontainers import SortedList
 
@@ -24,7 +25,7 @@ class RankedEntry(Entry):
 class RankedPolicy(EntryPolicy[K, V, RankedEntry]):
     """Evict the lowest ``priority``, and the least recently used among equals. O(log n) a step."""
 
-    _state = ("_order",)
+    _state: ClassVar[tuple[str, ...]] = ("_order",)
 
     @abstractmethod
     def priority(self, entry: RankedEntry) -> float:
