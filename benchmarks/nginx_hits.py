@@ -4,12 +4,10 @@ import re
 import subprocess
 import tempfile
 import time
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from operator import truediv
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from statistics import median
 from typing import Any
 
 from socialcache import header
@@ -26,8 +24,11 @@ OBJECTS = 500
 ROUNDS = 7
 SECONDS = 1
 ORDINARY = "an ordinary access log"
-ORDINARY_LOG = [('access_log "(.*)" socialcache .*', r'access_log "\1";')]
-BUFFERED_LOG = [('access_log "(.*)" socialcache .*', r'access_log "\1" combined buffer=64k;')]
+OUR_LOG = 'access_log "(.*)" socialcache .*'
+LOGS = {
+    ORDINARY: [(OUR_LOG, r'access_log "\1";')],
+    "the same, buffered": [(OUR_LOG, r'access_log "\1" combined buffer=64k;')],
+}
 RANDOM_PATHS = f"""
 local requests = {{}}
 init = function() for i = 1, {OBJECTS} do requests[i] = wrk.format(nil, "/" .. i - 1) end end
@@ -63,27 +64,27 @@ def load(nginx: Nginx) -> tuple[float, int]:
 
 
 def hit_rates(label: str, size: int) -> None:
-    rates, followed = defaultdict(list), defaultdict(list)
-    with (
-        filled(OBJECTS, size, ORDINARY_LOG) as plain,
-        filled(OBJECTS, size, BUFFERED_LOG) as buffered,
-        filled(OBJECTS, size) as ours,
-    ):
+    rates, served = defaultdict(list), Counter[str]()
+    with ExitStack() as stack:
+        edits = LOGS | dict.fromkeys(POLICIES, ())
+        servers = {name: stack.enter_context(filled(OBJECTS, size, edits[name])) for name in edits}
+        processes = {
+            name: stack.enter_context(servers[name].attached("--policy", name)) for name in POLICIES
+        }
         for _ in range(ROUNDS):
-            rates[ORDINARY].append(load(plain)[0])
-            rates["the same, buffered"].append(load(buffered)[0])
-            for policy in POLICIES:
-                with ours.attached("--policy", policy) as process:
-                    rate, count = load(ours)
-                    time.sleep(0.05)
-                rates[policy].append(rate)
-                followed[policy].append(min(process.totals["requests"] / count, 1))
+            for name, nginx in servers.items():
+                rate, count = load(nginx)
+                rates[name].append(rate)
+                served[name] += count
+        time.sleep(0.05)
     for name, measured in rates.items():
-        rate, ratio = median(measured), median(map(truediv, measured, rates[ORDINARY]))
-        shown, share = (
-            (f"`{name}`", f"{min(followed[name]):.1%}") if name in followed else (name, "")
-        )
-        print(f"| {label} | {shown} | {rate:,.0f} | {ratio:.2f} | {share} |")
+        rate, followed = max(measured), ""
+        ratio = rate / max(rates[ORDINARY])
+        if name in processes:
+            # wrk does not count the requests that are in flight when it stops.
+            followed = f"{min(processes[name].totals['requests'] / served[name], 1):.1%}"
+            name = f"`{name}`"
+        print(f"| {label} | {name} | {rate:,.0f} | {ratio:.2f} | {followed} |")
 
 
 def pace(nginx: Nginx, evictor: Evictor, lines: bytes) -> float:
@@ -96,15 +97,15 @@ def pace(nginx: Nginx, evictor: Evictor, lines: bytes) -> float:
         return lines.count(b"\n") / (time.perf_counter() - started)
 
 
-def top_speed(policy: str, objects: int = 4000) -> None:
+def top_speed(policy: str, objects: int = 5000, room: int = 500) -> None:
     with filled(objects, 2**10) as nginx:
         wait_for(lambda: nginx.log.read_bytes().count(b"\n") == objects)
-        misses = nginx.log.read_bytes()
-        folder, spec = Folder(nginx.cache, (1, 2), print), table.lookup(policy)
-        roomy = Evictor(folder, spec, 10**9, print)
-        pace(nginx, roomy, misses)
-        hit = pace(nginx, roomy, misses.replace(b"\tMISS\t", b"\tHIT\t") * 20)
-        miss = pace(nginx, Evictor(folder, spec, nginx.size() / 20, print), misses)
+        misses = nginx.log.read_bytes().splitlines(keepends=True)
+        hits = b"".join(misses[:room]).replace(b"\tMISS\t", b"\tHIT\t") * 300
+        folder, capacity = Folder(nginx.cache, (1, 2), print), nginx.size() / objects * (room + 1)
+        evictor = Evictor(folder, table.lookup(policy), capacity, print)
+        hit = max(pace(nginx, evictor, hits) for _ in range(2))
+        miss = pace(nginx, evictor, b"".join(misses[room:]))
     print(f"| `{policy}` | {hit:,.0f} | {miss:,.0f} |")
 
 

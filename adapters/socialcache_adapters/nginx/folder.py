@@ -1,18 +1,16 @@
-"""nginx's cache folder. Every path is made of a hash's digits, and follows no link."""
+"""nginx's cache folder. Every path is made of a hash's digits, and no deletion follows a link."""
 
 import os
 import re
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
-from typing import TypeVar
 
 from socialcache.errors import InputError
 
 from . import cachefile
 from .cachefile import CacheFile
 
-T = TypeVar("T")
 Warn = Callable[[str, str], None]
 """Takes a kind of trouble, and an instance of it."""
 
@@ -47,8 +45,9 @@ class Folder:
 
     def read(self, name: str) -> CacheFile | None:
         """Return the cache file of this name, if there is one."""
+        path = "/".join([self._path, *self._parts(name), name])
         try:
-            descriptor = self._at(name, os.open, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+            descriptor = os.open(path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
             try:
                 file = cachefile.read(descriptor, name)
             finally:
@@ -63,7 +62,14 @@ class Folder:
     def delete(self, name: str) -> None:
         """Delete a file that ``read`` has returned."""
         try:
-            self._at(name, os.unlink)
+            parent = os.open(self._path, _DIRECTORY)
+            try:
+                for part in self._parts(name):
+                    above, parent = parent, os.open(part, _DIRECTORY | os.O_NOFOLLOW, dir_fd=parent)
+                    os.close(above)
+                os.unlink(name, dir_fd=parent)
+            finally:
+                os.close(parent)
         except OSError as error:
             self._failed("cannot delete", name, error)
 
@@ -100,17 +106,6 @@ class Folder:
             parts.append(name[end - width : end])
             end -= width
         return parts
-
-    def _at(self, name: str, call: Callable[..., T], *arguments: int) -> T:
-        """Call an ``os`` function on a file, having opened the folders above it one by one."""
-        parent = os.open(self._path, _DIRECTORY)
-        try:
-            for part in self._parts(name):
-                above, parent = parent, os.open(part, _DIRECTORY | os.O_NOFOLLOW, dir_fd=parent)
-                os.close(above)
-            return call(name, *arguments, dir_fd=parent)
-        finally:
-            os.close(parent)
 
     def _failed(self, what: str, name: str, error: OSError) -> None:
         # nginx deletes files too, and does not store every response.
