@@ -57,7 +57,8 @@ def test_an_unknown_mitmproxy_option_gets_one_line():
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
-def test_a_signal_lets_a_response_finish_and_leaves_nothing(number, tmp_path):
+def test_a_signal_lets_a_response_finish_and_leaves_nothing(number, tmp_path, monkeypatch):
+    monkeypatch.setenv("HOME", str(tmp_path))
     signalled = threading.Event()
 
     def slow(request):
@@ -68,7 +69,7 @@ def test_a_signal_lets_a_response_finish_and_leaves_nothing(number, tmp_path):
 
     with (
         Origin() as origin,
-        Proxy(origin.url, "--set", f"confdir={tmp_path}") as proxy,
+        Proxy(origin.url) as proxy,
         proxy.connect() as idle,
         ThreadPoolExecutor() as pool,
     ):
