@@ -1,4 +1,4 @@
-"""Where a server listens: ``HOST:PORT``."""
+"""Where a server is: ``HOST:PORT``, or a URL with no path."""
 
 import re
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 from .errors import InputError
 
 _FORM = re.compile(r"(?:([a-z0-9_][a-z0-9_.-]{0,252})|\[([0-9a-f:.]{2,45})\]):([0-9]{1,5})")
+_ORIGIN = re.compile(r"(https?)://(.+?)(:[0-9]+)?/?", re.IGNORECASE)
 
 
 class Address(NamedTuple):
@@ -24,3 +25,25 @@ def parse_address(text: str) -> Address:
     if not match or not 0 < int(match[3]) < 2**16:
         raise InputError(f"{text!r} is not an address: write HOST:PORT, as in 127.0.0.1:8080")
     return Address(match[1] or match[2], int(match[3]))
+
+
+class Upstream(NamedTuple):
+    """What a proxy fetches from."""
+
+    scheme: str
+    address: Address
+
+    def __str__(self) -> str:
+        return f"{self.scheme}://{self.address}"
+
+
+def parse_origin(url: str) -> Upstream:
+    """Read an origin's URL, which has no path."""
+    try:
+        if match := _ORIGIN.fullmatch(url):
+            scheme = match[1].lower()
+            port = match[3] or (":443" if scheme == "https" else ":80")
+            return Upstream(scheme, parse_address(match[2] + port))
+    except InputError:
+        pass
+    raise InputError(f"{url!r} is not an origin: write a URL with no path, as in http://host:8000")

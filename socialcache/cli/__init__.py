@@ -24,7 +24,7 @@ _COMMANDS = {
 }
 
 # The top-level modules that each extra brings.
-_EXTRAS = {"mitmproxy": "proxy", "prometheus_client": "proxy", "redis": "redis"}
+_EXTRAS = dict.fromkeys(["h11", "mitmproxy", "prometheus_client"], "proxy")
 
 
 class _Parser(argparse.ArgumentParser):

@@ -19,14 +19,13 @@ import sys
 from contextlib import closing, suppress
 from pathlib import Path
 
-from socialcache_adapters.chain.plan import parse_origin
 from socialcache_adapters.nginx import config, service
 from socialcache_adapters.nginx.evictor import Evictor
 from socialcache_adapters.nginx.folder import Folder, parse_levels
 from socialcache_adapters.nginx.log import Log
 
 from .. import header
-from ..address import parse_address
+from ..address import parse_address, parse_origin
 from ..capacity import parse_bytes
 from ..errors import InputError
 from ..policies import table

@@ -9,10 +9,9 @@ PURGE is off unless SOCIALCACHE_PURGE_TOKEN is set; send the token as 'Authoriza
 
 import argparse
 
-from socialcache_adapters.chain.plan import parse_origin
 from socialcache_adapters.proxy.settings import OPTIONS, read_settings
 
-from ..address import parse_address
+from ..address import parse_address, parse_origin
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -12,6 +12,7 @@ from pathlib import Path
 
 from socialcache_adapters.chain import plan, shards
 
+from ..address import parse_origin
 from ..errors import InputError
 from ..policies import table
 from ..topology import load_topology
@@ -41,7 +42,7 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--units and --origin go together")
     if args.units is not None:
         table.lookup(args.policy, live=True)
-        origin, options = plan.parse_origin(args.origin), ["--policy", args.policy.strip()]
+        origin, options = parse_origin(args.origin), ["--policy", args.policy.strip()]
         commands: dict[str, list[str]] = {}
         for node in nodes:
             upstream = plan.upstream_of(topology, node, origin)

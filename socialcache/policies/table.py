@@ -1,6 +1,7 @@
 """Every policy by name: the one list that the simulator, the proxy and nginx share."""
 
 import time
+from collections.abc import Callable
 from importlib import import_module
 from typing import Any, Literal, NamedTuple
 
@@ -31,13 +32,29 @@ class Spec(NamedTuple):
     """What a host passes to ``put``: whether the policy may turn an object away."""
 
     def build(
-        self, maxsize: float, getsizeof: GetSizeOf[Any] | None = None, timer: Timer = time.monotonic
+        self,
+        maxsize: float,
+        getsizeof: GetSizeOf[Any] | None = None,
+        timer: Timer = time.monotonic,
+        evicted: Callable[[Any, Any], None] | None = None,
     ) -> Policy[Any, Any]:
-        """Return an empty cache."""
+        """Return an empty cache, which calls ``evicted(key, value)`` after each eviction."""
         module, name = self.path.split(".")
         cls = getattr(import_module(f"{__package__}.{module}"), name)
+        if evicted is not None:
+            cls = _reporting(cls, evicted)
         cache: Policy[Any, Any] = cls(maxsize, getsizeof, timer=timer)
         return cache
+
+
+def _reporting(policy: Any, evicted: Callable[[Any, Any], None]) -> Any:
+    class Reporting(policy):  # type: ignore[misc]
+        def popitem(self) -> tuple[Any, Any]:
+            key, value = super().popitem()
+            evicted(key, value)
+            return key, value
+
+    return Reporting
 
 
 POLICIES = {

@@ -20,7 +20,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import IO, NamedTuple, Self
 
-from socialcache.address import Address
+from socialcache.address import Address, Upstream, parse_origin
 from socialcache.errors import InputError
 from socialcache.topology import Node, Topology
 
@@ -64,7 +64,7 @@ class Chain:
             raise InputError("a chain needs a system with fork, such as Linux: on Windows, use WSL")
         self.topology = topology
         self.pids: dict[str, int] = {}
-        self._origin = plan.parse_origin(origin)
+        self._origin = parse_origin(origin)
         self._options = options
         self._free_ports = free_ports
         self._deaths: queue.SimpleQueue[Death] = queue.SimpleQueue()
@@ -119,7 +119,7 @@ class Chain:
             holder.close()
         return Address(address.host, port)
 
-    def _uplink(self, node: Node) -> plan.Upstream:
+    def _uplink(self, node: Node) -> Upstream:
         upstream = plan.upstream_of(self.topology, node, self._origin)
         if node.delay == 0 and node.rate == math.inf:
             return upstream

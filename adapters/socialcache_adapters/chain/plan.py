@@ -1,37 +1,10 @@
 """The ``socialcache proxy`` commands that make up a topology."""
 
 import math
-import re
 from collections.abc import Sequence
-from typing import NamedTuple
 
-from socialcache.address import Address, parse_address
-from socialcache.errors import InputError
+from socialcache.address import Address, Upstream
 from socialcache.topology import Node, Topology
-
-_ORIGIN = re.compile(r"(https?)://(.+?)(:[0-9]+)?/?", re.IGNORECASE)
-
-
-class Upstream(NamedTuple):
-    """What a proxy fetches from."""
-
-    scheme: str
-    address: Address
-
-    def __str__(self) -> str:
-        return f"{self.scheme}://{self.address}"
-
-
-def parse_origin(url: str) -> Upstream:
-    """Read an origin's URL, which has no path."""
-    try:
-        if match := _ORIGIN.fullmatch(url):
-            scheme = match[1].lower()
-            port = match[3] or (":443" if scheme == "https" else ":80")
-            return Upstream(scheme, parse_address(match[2] + port))
-    except InputError:
-        pass
-    raise InputError(f"{url!r} is not an origin: write a URL with no path, as in http://host:8000")
 
 
 def upstream_of(topology: Topology, node: Node, origin: Upstream) -> Upstream:

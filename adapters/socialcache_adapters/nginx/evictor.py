@@ -41,12 +41,13 @@ class Evictor:
         self._max_boost = max_boost
         self._trace_time = trace_time
         self._now = 0.0
-        self.files: Policy[str, CacheFile] = spec.build(
-            capacity, attrgetter("size"), lambda: self._now
-        )
         self._evicted: list[str] = []
-        self._popitem = self.files.popitem
-        vars(self.files)["popitem"] = self._evict
+        self.files: Policy[str, CacheFile] = spec.build(
+            capacity,
+            attrgetter("size"),
+            timer=lambda: self._now,
+            evicted=lambda name, file: self._evicted.append(name),
+        )
 
     def rebuild(self) -> Iterator[None]:
         """Take in the folder's files, one a step, each as if last used when it was written."""
@@ -122,11 +123,6 @@ class Evictor:
         for other in doomed:
             self._folder.delete(other)
         self.deleted += len(doomed)
-
-    def _evict(self) -> tuple[str, CacheFile]:
-        name, file = self._popitem()
-        self._evicted.append(name)
-        return name, file
 
     def _set_clock(self, now: float) -> None:
         if not self._trace_time:

@@ -62,10 +62,8 @@ class Store:
         self._folder = folder
         self._variants: dict[str, list[Entry]] = {}
         self._policy = spec.build(
-            capacity.limit, Entry.cost if capacity.in_bytes else None, self.now
+            capacity.limit, Entry.cost if capacity.in_bytes else None, self.now, self._evicted
         )
-        self._popitem = self._policy.popitem
-        self._policy.popitem = self._evict  # type: ignore[method-assign]
         if folder:
             self._load(folder)
 
@@ -167,12 +165,10 @@ class Store:
         body.touch(self.now())
         return entry
 
-    def _evict(self) -> tuple[str, Entry]:
-        key, entry = self._popitem()
+    def _evicted(self, key: str, entry: Entry) -> None:
         self.evictions += 1
         self._unlist(entry)
         entry.body.drop()
-        return key, entry
 
     def _unlist(self, entry: Entry) -> None:
         variants = self._variants[entry.stored.url]

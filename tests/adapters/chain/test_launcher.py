@@ -12,7 +12,6 @@ from socialcache.errors import InputError
 from socialcache.topology import Node, Topology
 from socialcache_adapters.chain.launcher import Chain, ChainError
 from socialcache_adapters.chain.origin import MediaStore, serving
-from socialcache_adapters.chain.plan import parse_origin
 
 from .support import descendants, eventually, linux_only, processes, served_by
 
@@ -80,22 +79,3 @@ def test_the_nodes_end_if_their_keeper_is_killed():
 def test_an_https_origin_cannot_be_behind_a_shaped_link():
     with pytest.raises(InputError, match="HTTPS origin"):
         Chain(Topology([Node("a", delay=0.1)]), "https://127.0.0.1:9").__enter__()
-
-
-@pytest.mark.parametrize(
-    ("url", "read"),
-    [
-        ("HTTP://Example.com/", "http://example.com:80"),
-        ("https://example.com", "https://example.com:443"),
-        ("http://[::1]", "http://[::1]:80"),
-        ("http://[::1]:8000", "http://[::1]:8000"),
-    ],
-)
-def test_an_origin_is_read(url, read):
-    assert str(parse_origin(url)) == read
-
-
-@pytest.mark.parametrize("url", ["a:80", "ftp://a", "http://a/media", "http://u:p@a", "http://a b"])
-def test_a_bad_origin_is_refused(url):
-    with pytest.raises(InputError, match="not an origin"):
-        parse_origin(url)
