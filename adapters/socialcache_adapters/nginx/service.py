@@ -7,8 +7,8 @@ from itertools import islice
 from .evictor import Evictor
 from .log import Log
 
-_PAUSE = 0.005
-_SWEEP_STEPS = 100
+_PAUSE = 0.01
+_SWEEP_STEPS = 200
 _WARN_EVERY = 600.0
 
 
