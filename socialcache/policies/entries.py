@@ -55,6 +55,12 @@ class EntryPolicy(Policy[K, V], Generic[K, V, E]):
         self._currsize: float = 0
         self._reset()
 
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        # Our get saves a call by not asking __contains__, which a subclass may rely on.
+        if cls.get is EntryPolicy.get and cls.__contains__ is not EntryPolicy.__contains__:
+            cls.get = Cache.get  # type: ignore[assignment, method-assign]
+
     def __repr__(self) -> str:
         sizes = f"maxsize={self._maxsize!r}, currsize={self._currsize!r}"
         return f"{type(self).__name__}({dict(self.items())!r}, {sizes})"
@@ -67,7 +73,7 @@ class EntryPolicy(Policy[K, V], Generic[K, V, E]):
         return entry.value  # type: ignore[no-any-return]
 
     def __setitem__(self, key: K, value: V) -> None:
-        if not EntryPolicy.put(self, key, value):
+        if not self.put(key, value):
             raise ValueError("value too large")
 
     def __delitem__(self, key: K) -> None:
@@ -95,6 +101,9 @@ class EntryPolicy(Policy[K, V], Generic[K, V, E]):
     def currsize(self) -> float:
         """The current size of the cache."""
         return self._currsize
+
+    def get(self, key: K, default: Any = None) -> Any:
+        return self[key] if key in self._entries else default
 
     def put(self, key: K, value: V, hint: Hint | None = None, *, selective: bool = False) -> bool:
         size = self.getsizeof(value) if self._sized else 1

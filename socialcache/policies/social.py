@@ -11,10 +11,10 @@ record that is out of date, and not before.
 from heapq import heapify, heappop, heappush, heapreplace
 from typing import Any
 
-from ..hint import Hint
+from ..hint import NO_HINT, Hint
 from .base import K, V
 from .entries import Entry, EntryPolicy
-from .ring import Link, Ring
+from .ring import Link, Ring, link_after, unlink
 
 # A boost gets a lane when it comes again within this many others; the header's ladder has 70. A
 # lane for each of a million different boosts would only double the memory.
@@ -59,6 +59,9 @@ class SocialCachePolicy(EntryPolicy[K, V, _Single]):
     _state = ("_lanes", "_recent", "_heap")
     _tick: float  # A float is smaller than an int, and quicker to add to.
 
+    # The next three methods write out the usual case, an entry in a lane, since each call that
+    # they save is a twentieth of a request. The verbs after them cover every case.
+
     def __getitem__(self, key: K) -> V:
         try:
             entry: Any = self._entries[key]
@@ -69,13 +72,45 @@ class SocialCachePolicy(EntryPolicy[K, V, _Single]):
         entry.tick = self._tick = self._tick + 1.0
         lane = entry.lane
         if lane is not None:
-            # The ring's functions, written out: calling them would double the cost of a hit.
             before, after = entry.prev, entry.next
             before.next, after.prev = after, before
             last = lane.prev
             entry.prev, entry.next = last, lane
             last.next = lane.prev = entry
         return entry.value  # type: ignore[no-any-return]
+
+    def __delitem__(self, key: K) -> None:
+        entry: Any = self._entries.pop(key)
+        self._currsize -= entry.size
+        if entry.lane is None or entry.prev is entry.next:
+            self._remove(entry)
+        else:
+            entry.prev.next, entry.next.prev = entry.next, entry.prev
+
+    def put(self, key: K, value: V, hint: Hint | None = None, *, selective: bool = False) -> bool:
+        if hint is None and self._gethint is None:
+            hint = NO_HINT
+        entries = self._entries
+        if type(hint) is not Hint or selective or key in entries:
+            return EntryPolicy.put(self, key, value, hint, selective=selective)
+        size = self.getsizeof(value) if self._sized else 1
+        if not 0 <= size <= self._maxsize:
+            return EntryPolicy.put(self, key, value, hint)
+        while self._currsize + size > self._maxsize and entries:
+            self.popitem()
+        boost = hint.boost
+        lane = self._lanes.get(boost)
+        if lane is None:
+            entries[key] = self._insert(key, value, size, hint)
+        else:
+            timer, entry = self._timer, _Queued()
+            entry.key, entry.value, entry.size = key, value, size
+            entry.boost, entry.priority = boost, timer() + boost
+            entry.tick = self._tick = self._tick + 1.0
+            entry.lane, entry.prev, entry.next = lane, lane.prev, lane
+            entry.prev.next = lane.prev = entries[key] = entry
+        self._currsize += size
+        return True
 
     def _reset(self) -> None:
         self._lanes: dict[float, _Lane] = {}
@@ -84,15 +119,13 @@ class SocialCachePolicy(EntryPolicy[K, V, _Single]):
         self._tick = 0.0
 
     def _insert(self, key: K, value: V, size: float, hint: Hint) -> _Single:
-        boost = hint.boost
-        timer = self._timer
+        boost, timer = hint.boost, self._timer
         priority = timer() + boost
         tick = self._tick = self._tick + 1.0
         lane = self._lanes.get(boost)
         if lane is None and boost in self._recent:
             lane = self._lanes[boost] = _Lane()
             heappush(self._heap, (priority, tick, lane))
-        entry: Any
         if lane is None:
             if len(self._recent) > _RECENT_BOOSTS:
                 self._recent.clear()
@@ -101,11 +134,11 @@ class SocialCachePolicy(EntryPolicy[K, V, _Single]):
             heappush(self._heap, (priority, tick, entry))
         else:
             entry = _Queued()
-            entry.lane, entry.prev, entry.next = lane, lane.prev, lane
-            entry.prev.next = lane.prev = entry
+            entry.lane = lane
+            link_after(lane.prev, entry)
         entry.key, entry.value, entry.size = key, value, size
         entry.boost, entry.priority, entry.tick = boost, priority, tick
-        return entry  # type: ignore[no-any-return]
+        return entry
 
     def _renew(self, entry: _Single, hint: Hint) -> None:
         self._entries[entry.key] = self._insert(entry.key, entry.value, entry.size, hint)
@@ -126,7 +159,7 @@ class SocialCachePolicy(EntryPolicy[K, V, _Single]):
         if lane is None:
             entry.tick, entry.key, entry.value = _GONE, None, None
         else:
-            entry.prev.next, entry.next.prev = entry.next, entry.prev
+            unlink(entry)
             if lane.next is not lane:
                 return
             del self._lanes[entry.boost]

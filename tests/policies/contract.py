@@ -77,6 +77,18 @@ class Contract:
         assert (cache.get(1), cache.peek(1), cache.pop(1, None)) == (None, None, None)
         assert cache[1] == cache.peek(1) == 2
 
+    def test_get_obeys_a_subclass(self):
+        class Hiding(self.policy):
+            def __contains__(self, key):
+                return key != "hidden" and super().__contains__(key)
+
+            def __getitem__(self, key):
+                return -super().__getitem__(key)
+
+        cache = Hiding(2)
+        cache.update(shown=1, hidden=2)
+        assert (cache.get("shown"), cache.get("hidden", 0)) == (-1, 0)
+
     def test_every_eviction_goes_through_popitem(self):
         evicted = []
 
