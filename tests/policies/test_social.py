@@ -1,3 +1,4 @@
+import copy
 import gc
 import pickle
 import random
@@ -9,7 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from socialcache import Hint, SocialCachePolicy
-from socialcache.policies import social
+from socialcache.policies import lazy, social
 from tests.policies.contract import Contract, drain
 from tests.support import Clock
 
@@ -70,10 +71,12 @@ def test_with_no_hints_it_is_lru_whatever_the_clock_does(steps):
     assert drain(ours) == drain(lru)
 
 
-@pytest.mark.parametrize("recent", [0, 2, 256])
+@pytest.mark.parametrize("lanes", [0, 2, 128])
+@pytest.mark.parametrize("pile", [1, 8, 1024])
 @pytest.mark.parametrize("seed", range(4))
-def test_it_evicts_as_a_scan_for_the_lowest_priority_does(monkeypatch, recent, seed):
-    monkeypatch.setattr(social, "_RECENT_BOOSTS", recent)
+def test_it_evicts_as_a_scan_for_the_lowest_priority_does(monkeypatch, lanes, pile, seed):
+    monkeypatch.setattr(social, "_LANES", lanes)
+    monkeypatch.setattr(lazy, "_PILE", pile)
     rng, clock = random.Random(seed), Clock()
     cache, model = SocialCachePolicy(20, timer=clock), {}
     for step in range(3000):
@@ -93,20 +96,40 @@ def test_it_evicts_as_a_scan_for_the_lowest_priority_does(monkeypatch, recent, s
             assert cache[key] == key
             model[key][::2] = clock.now, step
         assert set(cache) == set(model)
+        if step % 100 == 0:
+            cache = copy.copy(cache)
+        elif step % 100 == 50:
+            cache, clock = pickle.loads(pickle.dumps((cache, clock)))
 
 
-@pytest.mark.parametrize("boosts", [1, 50])
-def test_one_eviction_re_sorts_at_most_two_entries_for_each_boost(monkeypatch, boosts):
-    clock, moves = Clock(), []
-    cache = SocialCachePolicy(5000, timer=clock)
-    for key in range(5000):
+@pytest.mark.parametrize(("boosts", "most"), [(1, 1), (50, 50), (500, 1500), (30_000, 1500)])
+@pytest.mark.parametrize("backwards", [False, True])
+def test_no_request_re_sorts_more_than_a_few_entries(monkeypatch, boosts, most, backwards):
+    clock, moves, keys = Clock(), [], range(30_000)
+    cache = SocialCachePolicy(len(keys), timer=clock)
+    for key in keys:
         cache.put(key, key, Hint(boost=key % boosts))
-    clock.now = 1000
-    assert [cache[key] for key in range(5000)] == list(range(5000))
-    replace = social.heapreplace
-    monkeypatch.setattr(social, "heapreplace", lambda *args: moves.append(replace(*args)))
-    assert cache.popitem()[0] == 0
-    assert len(moves) == 2 * boosts
+    clock.now = 1e6
+    replace = lazy.heapreplace
+    monkeypatch.setattr(lazy, "heapreplace", lambda *args: moves.append(replace(*args)))
+    for key in reversed(keys) if backwards else keys:
+        assert cache[key] == key
+        assert len(moves) <= most
+        moves.clear()
+    assert cache.popitem()[0] % boosts == 0
+    assert 0 < len(moves) <= most
+
+
+def test_a_few_survivors_do_not_hold_on_to_their_piles():
+    cache = SocialCachePolicy(20_000, timer=Clock())
+    for key in range(20_000):
+        cache.put(key, key, Hint(boost=key))
+    before = len(pickle.dumps(cache))
+    for key in reversed(range(20_000)):
+        if key % 100:
+            del cache[key]
+    assert len(pickle.dumps(cache)) < before / 5
+    assert drain(cache) == list(range(0, 20_000, 100))
 
 
 def test_deleted_entries_leave_nothing_behind():
