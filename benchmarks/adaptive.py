@@ -1,4 +1,4 @@
-"""The adaptive policy beside libCacheSim's: fill bytes over LRU's. An argument names an SVG."""
+"""The adaptive policy beside libCacheSim's: fill bytes over LRU's. Charts go to a named folder."""
 
 import sys
 from collections import Counter
@@ -21,11 +21,10 @@ CONTENDERS: dict[str, Any] = {
     "LeCaR": Peer("LeCaR"),
     "adaptive, no hints": Spoilt("no hints"),
     "adaptive, ages only": Spoilt("no boosts"),
+    "adaptive, refusing nothing": lookup("adaptive")._replace(selective=False),
     "adaptive": lookup("adaptive"),
     "belady (knows the future)": lookup("belady"),
 }
-
-
 ORACLE = "adaptive, told each post's final views"
 
 
@@ -35,7 +34,8 @@ def with_hindsight(requests: list[sim.Request]) -> list[sim.Request]:
     return [request._replace(boost=views[request.key]) for request in requests]
 
 
-def main() -> None:
+def four_traces() -> str:
+    """Print the table of every contender on every trace, and return its chart."""
     names, ratios = [], {label: list[float]() for label in [*CONTENDERS, ORACLE]}
     for name, requests, setup in traces():
         names.append(name)
@@ -48,23 +48,31 @@ def main() -> None:
         ["Policy", *names, "Geometric mean"],
         ([label, *(f"{x:.3f}" for x in [*row, means[label]])] for label, row in ratios.items()),
     )
-    for path in sys.argv[1:]:
-        title = "Bytes moved between tiers, as a share of LRU's (geometric mean of four traces)"
-        bars = {label: {"fill": means[label]} for label in CONTENDERS}
-        Path(path).write_text(bar_chart(title, bars, "{:.1%}".format), encoding="utf-8")
+    title = "Bytes moved between tiers, as a share of LRU's (geometric mean of four traces)"
+    bars = {label: {"fill": means[label]} for label in CONTENDERS}
+    return bar_chart(title, bars, "{:.1%}".format)
 
+
+def public_trace() -> str:
+    """Print the table for the SocialCache paper's own file, and return its chart."""
     timeline = list(sim.read_trace(data("twitter-small.timeline.txt.gz")))
     graph = sim.read_graph(data("twitter-small.edges.gz"))
-    rows = []
-    for capacity in ("15,150", "1.5MB,15MB"):
+    rows, bars = [], {}
+    for limit, capacity in (("objects", "15,150"), ("bytes", "1.5MB,15MB")):
         setup = sim.Setup(graph=graph, capacity=capacity)
         run = sim.simulate(timeline, ["socialcache", "adaptive"], setup)
         for each in run.results:
-            fill = f"{each.fill_bytes / run['lru'].fill_bytes:.3f}"
+            fill = each.fill_bytes / run["lru"].fill_bytes
             traffic, hits = f"{each.paper_traffic_gb:.3f}", f"{each.hit_ratio:.2%}"
-            rows.append([capacity, each.policy, fill, traffic, hits])
+            rows.append([f"`{capacity}`", each.policy, f"{fill:.3f}", traffic, hits])
+            bars[f"limited in {limit}: {each.policy}"] = {"fill": fill}
     print_table(["Capacity", "Policy", "Fill", "The paper's GB", "Request hit ratio"], rows)
+    title = "Bytes moved between tiers, as a share of LRU's (the SocialCache paper's trace)"
+    return bar_chart(title, bars, "{:.1%}".format)
 
 
 if __name__ == "__main__":
-    main()
+    charts = {"peers.svg": four_traces(), "headline.svg": public_trace()}
+    for folder in sys.argv[1:]:
+        for file, chart in charts.items():
+            Path(folder, file).write_text(chart, encoding="utf-8")
