@@ -47,6 +47,8 @@ def run_all(tasks: Sequence[Task[T]], jobs: int, units: int, label: str, shown: 
         with ProcessPoolExecutor(min(jobs, len(tasks)), context, _start, (done, abandoned)) as pool:
             try:
                 futures = [pool.submit(task, _advance) for task in tasks]
+                # The pool starts to watch a new worker for death only when it is next woken.
+                pool.submit(int)
                 while True:
                     finished, running = wait(futures, 0.2, FIRST_EXCEPTION)
                     results = [future.result() for future in futures if future in finished]
