@@ -31,11 +31,12 @@ def run(args: argparse.Namespace) -> int:
     complete = True
     for host, target in objects:
         outcomes = purge(topology, host, target, token)
-        failures = {name: cause for name, cause in outcomes.items() if cause}
+        failures = {name: each.failure for name, each in outcomes.items() if each.failure}
         for name, cause in failures.items():
             print(f"socialcache: {name} was not purged: {cause}", file=sys.stderr)
         purged = len(outcomes) - len(failures)
-        print(f"{host}{target}: purged from {purged} of {len(outcomes)} proxies")
+        held = sum(each.held for each in outcomes.values())
+        print(f"{host}{target}: purged from {purged} of {len(outcomes)} proxies; {held} held it")
         complete &= not failures
     if not complete:
         raise OSError("the purge is incomplete, and lower tiers may refill: run it again")

@@ -2,9 +2,11 @@
 
 import http.client
 import string
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 from functools import partial
+from typing import NamedTuple
 from urllib.parse import quote, urlsplit
 
 from socialcache.address import Address
@@ -34,34 +36,54 @@ def split_url(url: str) -> tuple[str, str]:
     raise InputError(f"{url!r} is not a URL: write it as viewers do, as in https://example.com/a")
 
 
-def purge(topology: Topology, host: str, target: str, token: str) -> dict[str, str | None]:
-    """Purge each proxy, and return by name why it failed, or None.
+class Outcome(NamedTuple):
+    """What became of a purge at one proxy."""
 
-    Each tier is finished before the one below begins. The other way round, a viewer's miss
-    could bring the old copy down again.
+    failure: str | None = None
+    held: bool = False
+    host: str | None = None
+    """The host under which it keeps the URL, and asks the tier above for it."""
+
+
+def purge(topology: Topology, host: str, target: str, token: str) -> dict[str, Outcome]:
+    """Purge each proxy, and return the outcomes by name.
+
+    A proxy with ``--host`` fills the tiers above it under that name, so it is purged too.
     """
-    tiers = [
-        {name: address for node in tier for name, address in proxies(node).items()}
-        for tier in reversed(topology.tiers)
-    ]
-    send = partial(_send, host=host, target=target, token=token)
-    outcomes: dict[str, str | None] = {}
+    outcomes = _top_down(topology, partial(_send, host=host, target=target, token=token))
+    for alias in sorted({outcome.host or host for outcome in outcomes.values()} - {host}):
+        again = _top_down(topology, partial(_send, host=alias, target=target, token=token))
+        outcomes = {
+            name: Outcome(first.failure or again[name].failure, first.held or again[name].held)
+            for name, first in outcomes.items()
+        }
+    return outcomes
+
+
+def _top_down(topology: Topology, send: Callable[[Address], Outcome]) -> dict[str, Outcome]:
+    """Finish each tier before the one below, or a viewer's miss could bring the old copy down."""
+    outcomes: dict[str, Outcome] = {}
     with ThreadPoolExecutor(_AT_ONCE) as pool:
-        for tier in tiers:
+        for nodes in reversed(topology.tiers):
+            tier = {name: address for node in nodes for name, address in proxies(node).items()}
             outcomes.update(zip(tier, pool.map(send, tier.values()), strict=True))
     return outcomes
 
 
-def _send(address: Address, host: str, target: str, token: str) -> str | None:
+def _send(address: Address, host: str, target: str, token: str) -> Outcome:
     # requests would rewrite the target's escapes, and so name another object.
     try:
         with closing(http.client.HTTPConnection(*address, timeout=_TIMEOUT)) as connection:
             headers = {"Host": host, "Authorization": f"Bearer {token}"}
             connection.request("PURGE", target, headers=headers)
             with connection.getresponse() as response:
-                status, report = response.status, response.getheader("Cache-Status", "")
+                status, fields, text = response.status, response.headers, response.read(100)
     except (OSError, http.client.HTTPException) as error:
-        return f"no answer from {address}: {getattr(error, 'strerror', None) or ascii(error)}"
-    if "detail=purge" not in report:
-        return f"{address} answered {status}, and not as a SocialCache proxy would"
-    return None if status == 200 else _REFUSALS.get(status, f"it answered {status}")
+        cause = getattr(error, "strerror", None) or ascii(error)
+        return Outcome(f"no answer from {address}: {cause}")
+    if "detail=purge" not in fields.get("Cache-Status", ""):
+        return Outcome(f"{address} answered {status}, and not as a SocialCache proxy would")
+    if status != 200:
+        return Outcome(_REFUSALS.get(status, f"it answered {status}"))
+    named = urlsplit(fields.get("Content-Location", "")).netloc
+    return Outcome(held=not text.startswith(b"Purged 0."), host=named)

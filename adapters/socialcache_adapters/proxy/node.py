@@ -78,5 +78,6 @@ class Node:
             return tier.own_answer(request, 401, "PURGE needs the token.", outcome, challenge)
         with tier.report.containing("purging"):
             removed = tier.store.invalidate(request.url, durably=True)
-            return tier.own_answer(request, 200, f"Purged {removed}.", outcome)
+            named = ("Content-Location", f"//{request.url}")
+            return tier.own_answer(request, 200, f"Purged {removed}.", outcome, named)
         return tier.own_answer(request, 500, "The purge failed: see the node's log.", outcome)

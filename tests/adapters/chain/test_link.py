@@ -5,7 +5,7 @@ import struct
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, suppress
 from random import Random
 
 import pytest
@@ -39,8 +39,9 @@ def read_all(peer):
 
 
 def echo(peer):
-    while chunk := peer.recv(65536):
-        peer.sendall(chunk)
+    with suppress(ConnectionError):
+        while chunk := peer.recv(65536):
+            peer.sendall(chunk)
 
 
 def download(link):

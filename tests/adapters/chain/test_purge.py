@@ -15,6 +15,7 @@ from socialcache_adapters.chain.launcher import Chain
 from socialcache_adapters.chain.origin import MediaStore, serving
 from socialcache_adapters.chain.plan import proxies
 from socialcache_adapters.chain.purge import purge, split_url
+from tests.adapters.proxy.servers import Origin, Proxy
 from tests.support import program
 
 TOKEN = "SOCIALCACHE_PURGE_TOKEN"
@@ -50,15 +51,31 @@ def test_one_command_reaches_every_worker_and_names_those_it_cannot(tmp_path, mo
 
         monkeypatch.setenv(TOKEN, "secret")
         assert main(command) == 0
-        assert "purged from 3 of 3 proxies" in capsys.readouterr().out
+        assert "purged from 3 of 3 proxies; 3 held it" in capsys.readouterr().out
         assert (statuses("/a%20b?v=1"), statuses("/other")) == ({404}, {200})
 
         os.kill(chain.pids["edge.1"], signal.SIGKILL)
         assert chain.next_death(timeout=60).name == "edge.1"
         assert main(command) == 1
         out, err = capsys.readouterr()
-        assert "purged from 2 of 3 proxies" in out
+        assert "purged from 2 of 3 proxies; 0 held it" in out
         assert "edge.1 was not purged: no answer" in err
+
+
+def test_it_follows_an_edge_that_renames_the_host():
+    with (
+        Origin() as origin,
+        Proxy(origin.url, "--inner", token="secret") as top,
+        Proxy(top.url, "--host", "media.example", token="secret") as edge,
+    ):
+        origin.serve("/a", b"post")
+        assert edge.get("/a", {"Host": "eu.example"}).body == b"post"
+        origin.routes.clear()
+        at = [Address("127.0.0.1", proxy.port) for proxy in (edge, top)]
+        topology = Topology([Node("edge", "top", listen=at[0]), Node("top", listen=at[1])])
+        outcomes = purge(topology, "eu.example", "/a", "secret")
+        assert [outcome[:2] for outcome in outcomes.values()] == [(None, True)] * 2
+        assert edge.get("/a", {"Host": "eu.example"}).status == 404
 
 
 def test_a_node_is_purged_only_once_its_parent_has_answered():
@@ -79,7 +96,7 @@ def test_a_node_is_purged_only_once_its_parent_has_answered():
         paper = Topology(map(start, load_topology("paper").nodes.values()))
         outcomes = purge(paper, "media.example", "/a", "secret")
     for node in paper.nodes.values():
-        assert "not as a SocialCache proxy" in outcomes[node.name]
+        assert "not as a SocialCache proxy" in outcomes[node.name].failure
         if node.parent:
             assert events.index(("answered", node.parent)) < events.index(("asked", node.name))
 
