@@ -54,6 +54,7 @@ def test_a_port_in_use_gets_one_line(flag):
 
 def test_an_unknown_mitmproxy_option_gets_one_line():
     assert "nonsense" in refusal("--set", "nonsense=1")
+    assert "TLS1_3" in refusal("--set", "tls_version_client_min=x")
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])

@@ -42,15 +42,17 @@ def unconditional(fields: Fields) -> Fields:
     return fields.without(_CONDITIONS | RANGE | {"cache-control"})
 
 
-def is_conditional(fields: Fields) -> bool:
-    """Say whether a request may be answered with 304."""
-    return not _CONDITIONS.isdisjoint(fields.names)
+def conditions(fields: Fields) -> dict[str, str]:
+    """Return the fields for which a request may be answered with 304."""
+    return {name: value for name in _CONDITIONS if (value := fields.get(name)) is not None}
 
 
-def confirms(answer: Response, method: str, stored: Response, size: int) -> bool:
+def confirms(answer: Response, method: str, stored: Response, size: int, now: float) -> bool:
     """Say whether the answer to a validating request shows a stored body to be current."""
     if answer.status == 304:
-        return True
+        # If-Modified-Since also gets 304 once an older version has been put back.
+        new, old = (parse_date(each.fields.get("last-modified"), now) for each in (answer, stored))
+        return "etag" in stored.fields or new is None or old is None or new >= old
     return (
         method == "HEAD"
         and answer.status == stored.status

@@ -33,6 +33,10 @@ def parse_directives(members: Iterable[str]) -> Directives:
             argument = argument[1:-1]
         if name.lower() not in directives or not argument:
             directives[name.lower()] = argument
+        if ";" in member and '"' not in member:
+            # "private; max-age=0" is malformed, but its author did not mean it to be shared.
+            parts = (part.strip().lower() for part in member.split(";"))
+            directives.update((part, "") for part in parts if part in _PROHIBITIONS)
     return directives
 
 

@@ -81,10 +81,10 @@ class Caching:
             text = "The request's Host, target or fields are malformed."
             response, body = plain_text(400, text)
             self._give(flow, response, b"" if flow.request.method == "HEAD" else body)
-        elif answer := self._node.at_once(request):
-            self._give(flow, *answer)
         elif not has_body and request.method == "GET" and _is_websocket(flow.request):
             flow.request.host_header = request.authority
+        elif answer := self._node.at_once(request):
+            self._give(flow, *answer)
         else:
             flow.request.data.path = request.target.encode()
             self.relay.divert(flow, partial(self._node.answer, request))
@@ -139,4 +139,5 @@ def _may_have_body(request: http.Request) -> bool:
 
 
 def _is_websocket(request: http.Request) -> bool:
-    return str(request.headers.get("upgrade")).lower() == "websocket"
+    lines = request.data.headers.fields
+    return any(value.lower() == b"websocket" for name, value in lines if name.lower() == b"upgrade")

@@ -64,6 +64,10 @@ async def _serve(upstream: str, listen: Address, settings: Settings, extra: Sequ
     server = proxyserver.Proxyserver()
     host.addons.add(core.Core(), disable_h2c.DisableH2C(), server, next_layer.NextLayer())
     host.addons.add(_Tls(), _Forgetful())
+    choices = {name: option.choices for name, option in ctx.options.items() if option.choices}
+    for name, _, value in (setting.partition("=") for setting in extra):
+        if name in choices and value not in choices[name]:  # mitmproxy does not check.
+            raise InputError(f"--set: {name} must be one of {', '.join(choices[name])}")
     try:
         ctx.options.update(
             mode=[f"reverse:{upstream}"],

@@ -13,9 +13,11 @@ class AccessLog:
 
     def __init__(self, path: Path) -> None:
         try:
-            self._file = path.open("a+b", buffering=0)
-            self._file.seek(0)
-            start = self._file.read(len(_COLUMNS))
+            start = b""
+            if path.is_file():
+                with path.open("rb") as old:
+                    start = old.read(len(_COLUMNS))
+            self._file = path.open("ab", buffering=0)
         except OSError as error:
             raise InputError(f"cannot write the access log {path}: {error.strerror}") from None
         if not start:
@@ -27,10 +29,10 @@ class AccessLog:
     def add(self, time: float, action: str, key: str, size: int, boost: float) -> None:
         """Log a "view" or a "post". The key is hashed, since a URL can name a user or a secret."""
         digest = hashlib.sha256(key.encode()).hexdigest()[:20]
-        end = self._file.seek(0, 2)
-        line = (
-            b"" if end else _COLUMNS
-        ) + f"{time:.3f},{action},{digest},{size},{boost}\n".encode()
+        line = f"{time:.3f},{action},{digest},{size},{boost}\n".encode()
+        end = self._file.seek(0, 2) if self._file.seekable() else None  # A pipe has no end.
+        if end == 0:
+            line = _COLUMNS + line
         if self._file.write(line) != len(line):
             self._file.truncate(end)
             raise OSError("the disk of the access log is full")

@@ -7,7 +7,7 @@ from typing import Self
 
 from ..http import conditional
 from ..http.messages import Request, Response
-from ..http.storing import Stored, is_personal, is_typical
+from ..http.storing import Stored, is_typical
 from ..http.vary import variant
 from ..store.body import Body
 from ..store.store import Entry
@@ -47,14 +47,17 @@ class Fetch:
         self.reworded = self.widened or self._validates
         """Whether the client's own conditions or range are still to be applied to the response."""
         self._outgoing = request._replace(fields=validating or fields)
-        self._narrowed = "range" in fields or (
-            conditional.is_conditional(fields) and not validating
-        )
+        self._conditions = {} if validating else conditional.conditions(fields)
 
     @property
     def fills(self) -> bool:
         """Whether every byte so far is held."""
         return self._body is not None
+
+    @property
+    def disowned(self) -> bool:
+        """Whether the answer to a validation was a 304 for another version than the stale one."""
+        return self._validates and self.status == 304 and not self.confirmed
 
     def shares_with(self, request: Request) -> bool:
         """Say whether the response that has come answers another request too."""
@@ -74,7 +77,8 @@ class Fetch:
             return self.shares_with(request)
         return (
             self.request.method == "GET"
-            and not self._narrowed
+            and "range" not in self._outgoing.fields
+            and self._conditions.items() <= conditional.conditions(request.fields).items()
             and variant(request, vary) == variant(self.request, vary)
         )
 
@@ -119,7 +123,8 @@ class Fetch:
             return
         if stale and self._validates:
             old = stale.stored.response
-            self.confirmed = conditional.confirms(response, request.method, old, stale.body.size)
+            size = stale.body.size
+            self.confirmed = conditional.confirms(response, request.method, old, size, sent)
             if self.confirmed:
                 self.response = response = conditional.refreshed(old, response)
         if self.confirmed or request.method == "GET":
@@ -132,7 +137,7 @@ class Fetch:
             self._body = store.room.new_body(response.length or 0)
         if self._body:
             self.spool.hold(self._body)
-        elif stale and is_typical(response) and (self.stored or not is_personal(request)):
+        elif stale and (is_typical(response) or self.disowned):
             store.remove(stale)
 
     async def _pump(self, chunks: AsyncIterator[bytes]) -> bool:

@@ -74,6 +74,18 @@ class Spool:
             _pulse(self._taken)
             self._let_go()
 
+    async def reaches(self, reader: Reader, start: int, seconds: float) -> bool:
+        """Skip to a position, and say whether its byte, or the end, arrives in time."""
+        reader.position = start
+        _pulse(self._taken)
+        try:
+            async with asyncio.timeout(seconds):
+                while self._size <= start and not self._ended:
+                    await self._arrived.wait()
+        except TimeoutError:
+            return False
+        return True
+
     async def read(self, reader: Reader, start: int, stop: int | None) -> AsyncIterator[bytes]:
         """Yield a span as it arrives."""
         reader.position = start

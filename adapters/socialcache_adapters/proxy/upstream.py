@@ -15,6 +15,7 @@ from socialcache.address import Address
 from ..http.fields import Fields
 from ..http.messages import Request, Response
 from .report import Report
+from .streams import open_connection
 from .wire import Inform, Wire, WireError
 
 _MOST_IDLE = 64
@@ -51,7 +52,7 @@ class _Server(Wire):
     async def connect(cls, address: Address, tls: ssl.SSLContext | None, timeout: float) -> Self:
         with cls._failing():
             async with asyncio.timeout(timeout):
-                return cls(*await asyncio.open_connection(*address, ssl=tls), timeout)
+                return cls(*await open_connection(address, tls), timeout)
 
     def rest(self) -> None:
         """Wait for the next request, but not for ever."""

@@ -19,6 +19,8 @@ from .wire import Client
 
 # The first wait may end in another variant or a failure. After the second, a request goes alone.
 _MOST_WAITS = 2
+# Each tier above may wait in its turn for a fill to reach a range, within this node's timeout.
+_TIERS_IN_TIMEOUT = 6
 
 
 class View:
@@ -74,6 +76,8 @@ class View:
                 elif waits < _MOST_WAITS and (fetch := self._joinable(vary)):
                     waits += 1
                     await self._follow(client, fetch, entry, last=waits == _MOST_WAITS)
+                    if fetch.status == 304 and not fetch.reworded:
+                        waits = _MOST_WAITS  # It answered a client's own conditions.
                     vary = fetch.stored.vary if fetch.stored else vary
                 else:
                     await self._lead(client, entry)
@@ -96,14 +100,18 @@ class View:
     ) -> None:
         with fetch.spool.reader() as reader:
             await fetch.ready.wait()
-            if fetch.stored and fetch.shares_with(self._request):
-                fetch.add_follower()
-                outcome = Outcome("collapsed", f"fwd={self._why}; collapsed")
-                response = self._tier.reused(fetch.stored, time.time())
-                await self._send_fetched(client, fetch, reader, self._select(response), outcome)
-                return
+            if shared := fetch.shares_with(self._request):
+                assert fetch.stored is not None
+                part = self._select(self._tier.reused(fetch.stored, time.time()))
+                if await self._reaches(fetch, reader, part):
+                    fetch.add_follower()
+                    outcome = Outcome("collapsed", f"fwd={self._why}; collapsed")
+                    await self._send_fetched(client, fetch, reader, part, outcome)
+                    return
+        if shared:
+            await self._lead(client, None, widen=False)
         # A quick failure may be the fault of the first client's request, so it gets another try.
-        if last or (fetch.error and fetch.error.timed_out):
+        elif last or (fetch.error and fetch.error.timed_out):
             await self._cover(client, fetch, stale)
 
     async def _lead(self, client: Client, stale: Entry | None, *, widen: bool = True) -> None:
@@ -120,11 +128,19 @@ class View:
             part = self._select(response) if fetch.reworded else Selection(response, 0, None)
             # Skipping to a range is worth it only if the bytes before it are being stored.
             wasteful = part.start > BLOCK or part.stop is None
-            if not (wasteful and fetch.widened and fetch.status == 200 and not fetch.fills):
+            wasteful &= fetch.widened and fetch.status == 200 and not fetch.fills
+            if not (wasteful or fetch.disowned) and await self._reaches(fetch, reader, part):
                 outcome = Outcome("miss", f"fwd={self._why}; fwd-status={fetch.status}")
                 await self._send_fetched(client, fetch, reader, part, outcome)
                 return
-        await self._lead(client, None, widen=False)
+        await self._lead(client, None, widen=fetch.disowned)
+
+    async def _reaches(self, fetch: Fetch, reader: Reader, part: Selection) -> bool:
+        """Wait for a fill to reach a range; false if it is slow and upstream could skip ahead."""
+        if not part.start or part.response.fields.get("accept-ranges") != "bytes":
+            return True
+        seconds = self._tier.settings.timeout / _TIERS_IN_TIMEOUT
+        return await fetch.spool.reaches(reader, part.start, seconds)
 
     async def _cover(self, client: Client, fetch: Fetch, stale: Entry | None) -> None:
         """If a fetch has failed, send a stale response that may stand in for it, or the error."""

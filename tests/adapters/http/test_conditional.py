@@ -53,7 +53,7 @@ def test_conditions_and_ranges_leave_an_error_alone():
 
 
 def test_head_confirms_only_the_same_representation():
-    assert confirms(WHOLE, "HEAD", WHOLE, 10)
-    assert not confirms(WHOLE, "GET", WHOLE, 10)
+    assert confirms(WHOLE, "HEAD", WHOLE, 10, NOW)
+    assert not confirms(WHOLE, "GET", WHOLE, 10, NOW)
     for change in [("ETag", '"2"'), ("Content-Length", "9")]:
-        assert not confirms(WHOLE.replacing(change), "HEAD", WHOLE, 10)
+        assert not confirms(WHOLE.replacing(change), "HEAD", WHOLE, 10, NOW)

@@ -31,6 +31,8 @@ def keep(*lines, asked=(), status=200):
         (["Cache-Control: max-age=5, max-age=9"], 5),
         (["Cache-Control: max-age=" + "9" * 5000], 2**31),
         (["Cache-Control: max-age=²"], None),
+        (["Cache-Control: private; max-age=0", f"Last-Modified: {date(-1000)}"], None),
+        ([HOUR, "Cache-Control: public; No-Store"], None),
         (['Cache-Control: max-age=5, no-cache="a", no-cache'], None),
         (['Cache-Control: max-age=5, note=", private"'], 5),
         (['Cache-Control: max-age=5, note=", private'], None),

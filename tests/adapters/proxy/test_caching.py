@@ -3,10 +3,11 @@
 import gzip
 import re
 import socket
+import threading
 
 import pytest
 
-from .servers import FRESH, Proxy, content, wait_for
+from .servers import FRESH, PATIENCE, Proxy, content, wait_for
 
 STALE = {"Cache-Control": "max-age=10", "Age": "20"}
 
@@ -86,6 +87,26 @@ def test_a_range_on_a_miss_fills_the_whole_object(origin, proxy, path):
     assert [fields["Range"] for fields in origin.seen[path]] == [None]
 
 
+def test_a_range_far_ahead_of_a_slow_fill_is_fetched_beside_it(origin, path):
+    gate = threading.Event()
+
+    def route(request):
+        if request.headers["Range"]:
+            return request.reply(b"end", {**FRESH, "Content-Range": "bytes 5-7/8"}, 206)
+        request.start({**FRESH, "Accept-Ranges": "bytes"}, 8)
+        request.write(b"start")
+        gate.wait(PATIENCE)
+        request.write(b"end")
+
+    origin.routes[path] = route
+    with Proxy(origin.url, "--timeout", "12") as proxy:
+        ranges = ["bytes=-3", "bytes=1-2", "bytes=6-"]
+        assert [proxy.get(path, {"Range": span}).status for span in ranges] == [206] * 3
+        gate.set()
+        assert proxy.get(path).body == b"startend"
+    assert [fields["Range"] for fields in origin.seen[path]] == [None, "bytes=-3", "bytes=6-"]
+
+
 def test_ranges_of_an_object_that_cannot_be_stored_go_to_the_origin(origin, proxy, path):
     def route(request):
         if request.headers["Range"]:
@@ -112,12 +133,26 @@ def test_a_stale_response_is_validated_without_its_body(origin, proxy, path):
 
 
 @pytest.mark.parametrize(("status", "fields"), [(404, {}), (304, {"Cache-Control": "private"})])
-def test_a_response_that_the_origin_withdraws_is_removed(origin, proxy, path, status, fields):
+@pytest.mark.parametrize("who", [{}, {"Cookie": "a=1"}])
+def test_a_response_that_the_origin_withdraws_is_removed(origin, proxy, path, status, fields, who):
     origin.serve(path, b"body", {**FRESH, "ETag": '"1"'})
     proxy.get(path)
     origin.serve(path, b"", fields, status)
-    proxy.get(path, {"Cache-Control": "no-cache"})
+    proxy.get(path, {"Cache-Control": "no-cache", **who})
     assert not proxy.holds(path)
+
+
+def test_a_304_for_an_older_version_does_not_renew_the_newer(origin, proxy, path):
+    def restored(request):
+        fields = {**FRESH, "Last-Modified": "Mon, 01 Jan 2024 00:00:00 GMT"}
+        asked = request.headers["If-Modified-Since"]
+        request.reply(b"" if asked else b"v1", fields, 304 if asked else 200)
+
+    origin.serve(path, b"v2", {**STALE, "Last-Modified": "Tue, 02 Jan 2024 00:00:00 GMT"})
+    assert proxy.get(path).body == b"v2"
+    origin.routes[path] = restored
+    assert [proxy.get(path).body for _ in range(2)] == [b"v1", b"v1"]
+    assert len(origin.seen[path]) == 3
 
 
 def test_stale_while_revalidate_answers_first_and_fetches_after(origin, proxy, path):
@@ -201,6 +236,8 @@ def test_a_websocket_passes_through(origin, proxy, path):
         request.rfile.read(1)
         request.hang_up()
 
+    origin.serve(path, b"a stored page")
+    proxy.get(path, {"Host": "a"})
     origin.routes[path] = route
     with socket.create_connection(("127.0.0.1", proxy.port), 60) as connection:
         connection.sendall(

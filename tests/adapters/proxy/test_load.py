@@ -48,6 +48,24 @@ def test_a_crowd_causes_one_fetch_for_each_variant(origin, proxy, path):
     assert len(origin.seen[path]) == 3
 
 
+def test_a_crowd_with_an_outdated_tag_causes_one_fetch(origin, proxy, path):
+    fields = [{"If-None-Match": '"old"'}] * 20
+    bodies = crowd(proxy, origin, path, lambda request: request.reply(b"new"), fields)
+    assert bodies == [b"new"] * 20
+    assert len(origin.seen[path]) == 1
+
+
+def test_one_clients_304_reaches_no_other(origin, proxy, path):
+    def answer(request):
+        current = request.headers["If-None-Match"] == '"1"'
+        request.reply(
+            b"" if current else b"body", {**FRESH, "ETag": '"1"'}, 304 if current else 200
+        )
+
+    fields = [{"If-None-Match": '"1"'}, {}, {"If-None-Match": '"0"'}] * 5
+    assert crowd(proxy, origin, path, answer, fields) == [b"", b"body", b"body"] * 5
+
+
 def test_a_crowd_shares_no_private_response(origin, proxy, path):
     def answer(request):
         request.reply(request.headers["User"].encode(), {"Cache-Control": "private"})
@@ -138,6 +156,16 @@ def test_an_upload_can_be_refused_before_its_end(origin, proxy, path):
         response = connection.getresponse()
         assert (response.status, response.read()) == (413, b"too large")
     wait_for(lambda: proxy.metric("in_flight_bytes") == 0)
+
+
+@pytest.mark.parametrize("size", [2_000_000, 20_000_000])
+def test_a_refusal_is_passed_on_although_the_origin_then_resets(origin, proxy, path, size):
+    def route(request):
+        request.reply(b"too large", {}, 413)
+        request.hang_up()
+
+    origin.routes[path] = route
+    assert [proxy.ask("PUT", path, body=bytes(size)).status for _ in range(5)] == [413] * 5
 
 
 def test_an_upload_that_is_cut_short_is_cut_short_upstream(origin, proxy, path):

@@ -2,8 +2,10 @@
 
 import asyncio
 import http.client
+import os
 from contextlib import closing
 from functools import partial
+from pathlib import Path
 
 import pytest
 
@@ -79,6 +81,15 @@ def test_the_access_log_goes_on_after_a_restart_and_after_rotation(tmp_path):
         file.write_text("")
         log.add(3, "view", "a", 1, 0)
     assert [line[:4] for line in file.read_text().splitlines()] == ["time", "3.00"]
+
+
+def test_the_access_log_can_be_a_pipe():
+    reading, writing = os.pipe()
+    with closing(AccessLog(Path(f"/dev/fd/{writing}"))) as log:
+        log.add(1, "view", "a", 1, 0)
+    os.close(writing)
+    with open(reading) as lines:
+        assert [line[:4] for line in lines] == ["time", "1.00"]
 
 
 def test_the_access_log_spoils_no_other_file(tmp_path):
