@@ -6,7 +6,7 @@ from typing import Any, TypeVar, overload
 
 from cachetools import Cache
 
-from ..hint import Hint
+from ..hint import NO_HINT, Hint
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -30,7 +30,7 @@ class Policy(Cache[K, V]):
         """Store a value with a hint, and say whether it was stored.
 
         A value larger than the cache is not stored. With ``selective``, neither is a new key
-        that would displace an entry of higher priority.
+        whose priority is below that of the first entry that it would displace.
         """
 
     @overload
@@ -56,6 +56,17 @@ class Policy(Cache[K, V]):
 
     def _peek(self, key: K) -> V:
         return Cache.__getitem__(self, key)
+
+
+def hint_for(key: K, value: V, hint: Hint | None, gethint: GetHint[K, V] | None) -> Hint:
+    """Return the hint that was given, or else ``gethint``'s, or else one that says nothing."""
+    if hint is None and gethint is not None:
+        hint = gethint(key, value)
+    if hint is None:
+        return NO_HINT
+    if not isinstance(hint, Hint):
+        raise not_a_hint(hint)
+    return hint
 
 
 def not_a_hint(hint: object) -> TypeError:

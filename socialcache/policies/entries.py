@@ -6,12 +6,13 @@ import sys
 import time
 from abc import abstractmethod
 from collections.abc import Iterator
+from reprlib import recursive_repr
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
 from cachetools import Cache
 
-from ..hint import NO_HINT, Hint
-from .base import GetHint, GetSizeOf, K, Policy, Timer, V, not_a_hint
+from ..hint import Hint
+from .base import GetHint, GetSizeOf, K, Policy, Timer, V, hint_for, not_a_hint
 from .clock import steady
 
 
@@ -61,6 +62,7 @@ class EntryPolicy(Policy[K, V], Generic[K, V, E]):
         if cls.get is EntryPolicy.get and cls.__contains__ is not EntryPolicy.__contains__:
             cls.get = Cache.get  # type: ignore[assignment, method-assign]
 
+    @recursive_repr()
     def __repr__(self) -> str:
         sizes = f"maxsize={self._maxsize!r}, currsize={self._currsize!r}"
         return f"{type(self).__name__}({dict(self.items())!r}, {sizes})"
@@ -111,15 +113,13 @@ class EntryPolicy(Policy[K, V], Generic[K, V, E]):
             return False
         if not size >= 0:
             raise ValueError("value size must be non-negative")
-        if hint is None and self._gethint is not None:
-            hint = self._gethint(key, value)
-        if hint is None:
-            hint = NO_HINT
-        elif not isinstance(hint, Hint):
-            raise not_a_hint(hint)
+        if type(hint) is not Hint:
+            hint = hint_for(key, value, hint, self._gethint)
         entries = self._entries
-        if key in entries and self._replace(entries[key], value, size, hint):
-            return True
+        if key in entries:
+            if self._replace(entries[key], value, size, hint):
+                return True
+            selective = False  # Its old value is gone, so a refusal would lose both.
         while self._currsize + size > self._maxsize and entries:
             if selective and not self._admits(key, value, hint):
                 return False

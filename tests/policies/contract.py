@@ -67,6 +67,13 @@ class Contract:
             cache.put("b", 2, boost)
         assert dict(cache.items()) == {"a": 1}
 
+    def test_a_selective_put_of_a_stored_key_is_never_refused(self):
+        cache = self.build(10, len)
+        cache["a"] = b"12"
+        cache.put("b", b"12345678", Hint(boost=3600))
+        assert cache.put("a", b"123", selective=True)
+        assert cache.peek("a") == b"123"
+
     def test_missing_is_called_only_by_indexing(self):
         class Loading(self.policy):
             def __missing__(self, key):
@@ -183,11 +190,12 @@ class Contract:
         for number, (verb, key, size, boost) in enumerate(steps):
             value = bytes([number]) * size
             if verb in ("put", "offer"):
+                held = key in cache
                 if cache.put(key, value, Hint(boost=boost), selective=verb == "offer"):
                     latest[key] = value
                     assert key in cache
                 else:
-                    assert verb == "offer" and key not in cache
+                    assert verb == "offer" and key not in cache and not held
             elif key not in cache:
                 with pytest.raises(KeyError):
                     cache.rehint(key, Hint())

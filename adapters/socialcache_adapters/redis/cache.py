@@ -7,8 +7,8 @@ from typing import Any, NamedTuple, Protocol
 
 from redis import Redis, RedisCluster
 
-from socialcache.hint import NO_HINT, Hint
-from socialcache.policies.base import GetHint, GetSizeOf, K, Policy, Timer, V, not_a_hint
+from socialcache.hint import Hint
+from socialcache.policies.base import GetHint, GetSizeOf, K, Policy, Timer, V, hint_for, not_a_hint
 
 from . import keys
 from .shards import Shard, Shards
@@ -167,13 +167,7 @@ class RedisCache(Policy[K, V]):
             return None
         if not 0 <= size < math.inf:
             raise ValueError("value size must be finite and non-negative")
-        if hint is None and self._gethint is not None:
-            hint = self._gethint(key, value)
-        if hint is None:
-            hint = NO_HINT
-        elif not isinstance(hint, Hint):
-            raise not_a_hint(hint)
-        return data, float(size), hint.boost, self._share
+        return data, float(size), hint_for(key, value, hint, self._gethint).boost, self._share
 
     def _dumps(self, value: V) -> bytes:
         data: object = value

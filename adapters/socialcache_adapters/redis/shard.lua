@@ -163,7 +163,7 @@ function verbs.put(value, size, boost, maxsize, selective)
       end
       selective = nil
     elseif victim.key == key then
-      old = nil
+      old, selective = nil, nil
     end
     remove(victim)
   end
