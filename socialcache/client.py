@@ -103,8 +103,11 @@ class Client:
         if (url.scheme, url.netloc.lower()) != (self._site.scheme, self._site.netloc.lower()):
             raise InputError(f"{path!r} is not on {self._site.geturl()}")
         if self._topology:
-            headers = {**headers, "Host": url.netloc}
-            url = url._replace(netloc=str(self._topology.nearest(place).address()))
+            # Preparing a URL gives its host in punycode.
+            url = urlsplit(str(requests.Request("GET", url.geturl()).prepare().url))
+            login, at, host = url.netloc.rpartition("@")
+            headers = {**headers, "Host": host}
+            url = url._replace(netloc=f"{login}{at}{self._topology.nearest(place).address()}")
         options.setdefault("timeout", 30)
         return self.session.request(
             method, url.geturl(), headers=headers, allow_redirects=False, **options

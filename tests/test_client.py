@@ -52,6 +52,14 @@ def test_a_post_goes_to_the_nearest_edge_with_equation_1_in_its_header(edges, se
     assert request["HTTP_SOCIAL_PRIORITY"] == header.encode(8 + 20 + 100, 1000)
 
 
+def test_the_host_has_no_password_and_is_in_punycode(edges, seen):
+    with Client("http://u:pw@bücher.example", edges) as client:
+        client.view("/a")
+    (request,) = seen
+    assert request["HTTP_HOST"] == "xn--bcher-kva.example"
+    assert request["HTTP_AUTHORIZATION"] == "Basic dTpwdw=="
+
+
 def test_a_post_tells_nothing_of_its_user_but_the_priority(edges, seen):
     with Client(SITE, edges) as client:
         client.view("/a", place=PARIS)
