@@ -18,7 +18,7 @@ from .textfile import Source, name_of, read_text
 
 __all__ = ["Node", "Topology", "load_topology"]
 
-BUILT_IN = ("paper", "line")
+BUILT_IN = ("paper", "line", "single")
 
 _VERSION = 1
 _NAME = re.compile(r"[A-Za-z][A-Za-z0-9_-]{0,62}")
@@ -134,7 +134,7 @@ def _tiers(nodes: list[Node]) -> tuple[tuple[Node, ...], ...]:
 
 
 def load_topology(source: Source) -> Topology:
-    """Read a topology from a TOML file, or by name: "paper" (5-3-1) or "line" (1-1-1)."""
+    """Read a topology from a TOML file, or by name: "paper" (5-3-1), "line" (1-1-1) or "single"."""
     if source in BUILT_IN:
         source = Path(__file__).with_name("topologies") / f"{source}.toml"
     elif source != "-" and not os.path.exists(source):

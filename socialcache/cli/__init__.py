@@ -72,7 +72,11 @@ def _parse(argv: list[str]) -> argparse.Namespace:
             command.description = module.__doc__
             module.add_arguments(command)
             command.set_defaults(run=module.run)
-    return parser.parse_args(argv)
+    args = parser.parse_args(argv)
+    for name, value in vars(args).items():
+        if value == "":  # As from a shell variable that is not set.
+            raise InputError(f"the value of {name.replace('_', '-')} is empty")
+    return args
 
 
 def _fail(message: str, status: int) -> int:

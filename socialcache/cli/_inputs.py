@@ -123,8 +123,10 @@ def open_replay(args: argparse.Namespace) -> tuple[Trace, sim.Setup, list[Readin
 def check_files(inputs: Iterable[str | None], outputs: Iterable[str | None]) -> None:
     """Refuse, before any work, files that would clash or could not be written."""
     reads, writes = [p for p in inputs if p], [p for p in outputs if p]
-    if reads.count("-") > 1 or writes.count("-") > 1:
+    if reads.count("-") > 1:
         raise InputError("only one file can be -")
+    if writes.count("-") > 1:
+        raise InputError("standard output has other things to carry: name a file in place of -")
     taken = [os.path.realpath(path) for path in reads if path != "-"]
     for path in (path for path in writes if path != "-"):
         real = os.path.realpath(path)
@@ -149,7 +151,9 @@ def show(lines: Iterable[object], *, aside: bool = False) -> None:
     """Print text that may hold a file's name; with ``aside``, to standard error."""
     text = "\n".join(map(str, lines))
     safe = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
-    print(safe, file=sys.stderr if aside else sys.stdout)
+    file = sys.stderr if aside else sys.stdout
+    encoding = file.encoding or "utf-8"
+    print(safe.encode(encoding, "backslashreplace").decode(encoding), file=file)
 
 
 def _warmup(text: str) -> float:

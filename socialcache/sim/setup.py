@@ -17,8 +17,6 @@ from ..topology import Node, Topology, load_topology
 if TYPE_CHECKING:
     import networkx as nx
 
-_SINGLE = Topology([Node("cache", capacity=Capacity(256 * 10**6, in_bytes=True))])
-
 
 @dataclass(frozen=True, kw_only=True)
 class Setup:
@@ -57,7 +55,7 @@ class Setup:
         """Return the topology with its capacities, each multiplied by ``scale``."""
         if not 0 < scale <= 10**9:
             raise InputError(f"a scale must be above 0 and at most 10^9, not {scale!r}")
-        tree = _SINGLE if self.topology == "single" else self.topology
+        tree = self.topology
         if not isinstance(tree, Topology):
             tree = load_topology(tree)
         if self.capacity is not None:

@@ -98,3 +98,15 @@ def test_sigterm_leaves_no_temporary_files(tmp_path):
         assert list(spare.iterdir())
         process.terminate()
     assert (process.returncode, list(spare.iterdir())) == (143, [])
+
+
+def test_an_empty_value_is_a_mistake(capsys):
+    assert main(["simulate", "trace.csv", "--graph", ""]) == 2
+    assert "graph is empty" in capsys.readouterr().err
+
+
+def test_text_that_the_terminal_cannot_show_is_escaped():
+    Path("trace.csv").write_text("time,key,size,备注\n1,a,5,3\n", "utf-8")
+    command = [sys.executable, "-m", "socialcache", "simulate", "trace.csv", "--policy", "lru"]
+    environment = os.environ | {"PYTHONIOENCODING": "cp1252"}
+    assert rb"\u5907" in subprocess.check_output(command, env=environment)

@@ -35,7 +35,7 @@ def find_header(
 ) -> Header | None:
     """Return the line that names the most columns, if two or more. ``names`` lists synonyms."""
     best = None
-    for number, line in head:
+    for number, line in sorted(head, key=lambda row: is_filler(row[1])):  # A comment loses a tie.
         for delimiter in _DELIMITERS:
             cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
             words = [_UNIT.sub("", cell.lower()) for cell in cells]
@@ -67,6 +67,8 @@ def read_rows(
                 yield line + "\n"
             elif number < header.line and not is_filler(line):
                 reading.skip(number, "text above the header")
+            elif number > header.line and line[:1] == "#" and header.delimiter in line:
+                reading.skip(number, "rows that start with #, as comments do")
 
     try:
         for row in csv.reader(

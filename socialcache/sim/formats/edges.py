@@ -4,23 +4,31 @@ from __future__ import annotations
 
 import csv
 import re
+from collections import Counter
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, TextIO
 
 from ...textfile import Source
-from .columns import find_header, read_rows, user_name, write_rows
+from .columns import Header, find_header, read_rows, user_name, write_rows
 from .reading import Lines, Reading, is_filler, quote, start
 
 if TYPE_CHECKING:
     import networkx as nx
 
-_COLUMNS = {
-    "follower": ("source", "src", "from", "fromnodeid", "followerid", "node1", "user1", "id1"),
-    "followee": (
-        *("target", "dst", "to", "tonodeid", "followeeid", "node2", "user2", "id2"),
-        *("followed", "follows", "following"),
-    ),
-}
+_FOLLOWER = ("source", "src", "from", "fromnodeid", "followerid", "node1", "user1", "id1")
+_FOLLOWEE = (
+    *("target", "dst", "to", "tonodeid", "followeeid", "node2", "user2", "id2", "targetaccountid"),
+    *("followed", "followedid", "follows", "following", "followingid", "friend", "friendid"),
+    *("leader", "leaderid"),
+)
+_EITHER = ("user", "userid", "account", "accountid")  # Whichever the other column is not.
+_COLUMNS = {"follower": _FOLLOWER, "followee": _FOLLOWEE}
+_NAMINGS = (
+    _COLUMNS,
+    {"follower": _EITHER, "followee": _FOLLOWEE},
+    {"follower": _FOLLOWER, "followee": _EITHER},
+)
+_NUMBERED = re.compile(r'[ "]*(?:id|index|row|no\.?)?[ "]*([\t;,|]).+\1', re.IGNORECASE)
 _UNDIRECTED = re.compile(r"\s*[#%]\s*(undirected|sym)\b", re.IGNORECASE)
 
 
@@ -60,19 +68,21 @@ def _pairs(
     head: list[tuple[int, str]], lines: Lines, reading: Reading
 ) -> Iterator[tuple[int, list[str]]]:
     sample = [(number, line) for number, line in head if not _is_comment(line)]
-    header = find_header(sample, _COLUMNS)
-    if header:
+    lines = ((number, line) for number, line in lines if not _is_comment(line))
+    if header := _header(sample):
         yield from read_rows(lines, header, _COLUMNS, _COLUMNS, reading)
         return
     first, order = _layout(sample)
     width = None
     for number, line in lines:
-        if _is_comment(line):
-            continue
+        fields = _split(line)
         if number < first:
+            # Taken for a title, this would make each row's number a follower.
+            if len(fields) > 1 and _NUMBERED.match(line):
+                cause = f"{quote(line)} does not say who follows whom: name two columns"
+                raise reading.error(number, f"{cause} follower and followee")
             reading.skip(number, "text above the first edge")
             continue
-        fields = _split(line)
         width = width or len(fields)
         if len(fields) < 2:
             raise reading.error(number, f"{quote(line)} is not two users, as in 'alice bob'")
@@ -84,27 +94,42 @@ def _pairs(
         yield number, fields[:2][::order]
 
 
+def _header(sample: list[tuple[int, str]]) -> Header | None:
+    return next(filter(None, (find_header(sample, names) for names in _NAMINGS)), None)
+
+
 def _layout(sample: list[tuple[int, str]]) -> tuple[int, int]:
     """Return the line of the first edge, and -1 if a header puts the follower second, else 1."""
-    rows = [(number, _split(line)) for number, line in sample]
-    for number, fields in rows:
-        if header := find_header([(number, ",".join(fields))], _COLUMNS):
+    rows = {number: _split(line) for number, line in sample}
+    for number, fields in rows.items():
+        if header := _header([(number, ",".join(fields))]):
             return number + 1, 1 if header.columns["follower"] == [0] else -1
     # Where users are numbers, words at the top can only be a title.
-    numeric = [n for n, fields in rows if len(fields) > 1 and "".join(fields[:2]).isdecimal()]
-    above = [number for number, _ in rows if numeric and number < numeric[0]]
-    if above and len(above) <= len(numeric):
-        return numeric[0], 1
-    return (rows[0][0] if rows else 0), 1
+    edges = [n for n, fields in rows.items() if len(fields) > 1 and "".join(fields[:2]).isdecimal()]
+    if not edges or sum(number < edges[0] for number in rows) > len(edges):
+        # Among names, a title shows by its shape.
+        shapes = {n: (len(rows[n]), _delimiter(line)) for n, line in sample}
+        usual = Counter(shapes.values()).most_common(1)
+        edges = [n for n, shape in shapes.items() if shape == usual[0][0]]
+        edges = edges if 2 * len(edges) > len(rows) else list(rows)
+    return (edges[0] if edges else 0), 1
+
+
+def _delimiter(line: str) -> str | None:
+    users = _uncommented(line).partition("{")[0]
+    return next((delimiter for delimiter in "\t;,|" if delimiter in users), None)
+
+
+def _uncommented(line: str) -> str:
+    return line.partition(" #")[0].partition("\t#")[0].strip()
 
 
 def _split(line: str) -> list[str]:
     """Return a line's fields, separated by tabs, semicolons, commas or else spaces."""
-    line = line.partition(" #")[0].partition("\t#")[0].strip()
-    for delimiter in "\t;,|":
-        if delimiter in line.partition("{")[0]:
-            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
-            return [cell.strip() for cell in cells if cell.strip()]
+    line = _uncommented(line)
+    if delimiter := _delimiter(line):
+        cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        return [cell.strip() for cell in cells if cell.strip()]
     users, brace, _ = line.partition(" {")  # networkx writes each edge's attributes as a dict
     return [word.strip('"') for word in users.split()] + ["{"] * bool(brace)
 

@@ -11,6 +11,10 @@ from .reading import quote
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 _NUMBER = re.compile(r"[+\-\u2212]?[\d.,'\s]+(?:e[+-]?\d+)?", re.IGNORECASE)
 _DOTTED_DATE = re.compile(r"\d{1,2}\. ?\d{1,2}\. ?\d{2,4}|\d{4}\.\d\d?\.\d\d?")
+_COMPACT = re.compile(
+    r"((?:19[89]|20\d)\d(?:0[1-9]|1[0-2])(?:0[1-9]|[12]\d|3[01]))"
+    r"((?:[01]\d|2[0-3])(?:[0-5]\d){1,2})?"
+)
 _CLOCK = re.compile(
     r"(?:[\s:t]|\sat\s)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
     r"\s*(?:z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?(?: utc)?$"
@@ -36,6 +40,8 @@ class Times:
             return float(text)
         if len(text) > _LONGEST:
             raise _unreadable(text)
+        if self._dates is not False and (compact := _COMPACT.fullmatch(text)):
+            text = f"{compact[1]}T{compact[2] or '00'}"
         is_date = not _NUMBER.fullmatch(text) or bool(_DOTTED_DATE.fullmatch(text))
         seconds = self._date(text) if is_date else self._number(text)
         if self._dates not in (None, is_date):
@@ -104,8 +110,10 @@ def _days(date: str) -> dict[bool | None, float]:
         orders = {None: (a, b, c)}
     elif a.isalpha():
         orders = {None: (c, a, b)}
-    elif b.isalpha() or "." in date or a == b:
+    elif b.isalpha() or "." in date or (a == b and (len(c) == 4 or "-" not in date)):
         orders = {None: (c, b, a)}
+    elif "-" in date and len(a) == len(c) == 2:
+        return {}  # The year may be at either end.
     else:
         orders = {True: (c, b, a), False: (c, a, b)}
     days = {}

@@ -23,6 +23,11 @@ from socialcache.sim.formats.edges import write_graph
         "Export of 2024\nSource,Target,Type\n1,2,Directed\n3,2,Directed\n",
         "followee;follower\n2;1\n2;3\n",
         "to from\n2 1\n2 3\n",
+        "id,account_id,target_account_id\n7,1,2\n8,3,2\n",
+        ",user,friend\n0,1,2\n1,3,2\n",
+        "followee_id,user_id\n2,1\n2,3\n",
+        "user_id,follower_id\n2,1\n% comment\n2,3\n",
+        "u,v,weight\n1,2,7\n3,2,7\n",
     ],
 )
 def test_edge_lists_as_people_save_them(saved, text):
@@ -37,6 +42,12 @@ def test_names_need_not_be_numbers(saved):
     }
 
 
+@pytest.mark.parametrize("title", ["Follower graph", "Who follows whom", "sep=,", "user,friend"])
+def test_a_title_above_names_is_no_edge(saved, title):
+    graph = read_graph(saved(f"{title}\nann,bo\nbo,cy\n"))
+    assert list(graph.edges) == [("ann", "bo"), ("bo", "cy")]
+
+
 def test_an_undirected_edge_goes_both_ways(saved):
     assert read_graph(saved("a b\n"), undirected=True).has_edge("b", "a")
     assert read_graph(saved("# Undirected graph: x.txt\na b\n")).has_edge("b", "a")
@@ -49,6 +60,8 @@ def test_an_undirected_edge_goes_both_ways(saved):
         ("1 2\n3\n4 5\n", "line 2: '3' is not two users"),
         ("1 2\n3 4 5 6\n", "line 2: .* 4 fields, where line 1 has 2"),
         ("ann lee bo\n", "line 1: .* not two users and perhaps a weight"),
+        ("id,a,b\n1,10,20\n2,30,20\n", "line 1: .* name two columns follower and followee"),
+        (",a,b\n0,10,20\n1,30,20\n", "line 1: .* name two columns follower and followee"),
         ("source,target\na,\n", "line 2: an edge needs two users"),
     ],
 )

@@ -23,6 +23,7 @@ LOG = '1.2.3.4 - {} [19/May/2024:16:30:00 +0200] "{} HTTP/1.1" {} "-" "curl"\n'
         CLEAN,
         CLEAN.replace(",", ";").replace(".", ","),
         CLEAN.replace(",", "\t"),
+        "# key,time,action,user,size,lat,lon\n" + CLEAN,
         CLEAN.replace(",", " , "),
         CLEAN.replace("\n", ",,\r\n"),
         CLEAN.replace("\n", "\n\n,,,,,,\n# note\n"),
@@ -141,3 +142,9 @@ def test_what_is_written_reads_back_and_is_no_formula(saved, name):
     write_trace(requests, file := io.StringIO())
     assert list(read_trace(saved(file.getvalue()))) == requests
     assert ",=" not in file.getvalue() and ",-1+" not in file.getvalue()
+
+
+def test_a_row_that_looks_like_a_comment_is_counted(saved):
+    found = read_trace(saved("key,time,size\n#tag,1,5\n# a remark\nb,2,5\n"))
+    assert [request.key for request in found] == ["b"]
+    assert list(found.reading.skipped.values()) == [1]
