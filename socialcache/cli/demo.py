@@ -32,10 +32,10 @@ from ..sim.summary import fill, render
 from ..weights_file import parse_weights
 from ._inputs import check_files, ranged, show
 
-_REQUESTS = 400
+_REQUESTS = 500
 _LONGER = 20_000
-# Small enough that so few requests fill the caches.
-_CAPACITY = "300kB,1MB"
+# Small enough that the caches turn over many times in so few requests.
+_CAPACITY = "150kB,500kB"
 # The demo's own clients forge nothing, and the paper's weights give boosts of hours.
 _MAX_BOOST = 10**9
 
