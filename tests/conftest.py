@@ -1,4 +1,5 @@
 import os
+import signal
 from pathlib import Path
 
 import pytest
@@ -17,3 +18,9 @@ def data():
     if not folder:
         unavailable("set SOCIALCACHE_DATA to the folder of data sets (see docs/data.md)")
     return Path(folder)
+
+
+def pytest_configure():
+    # A run in a shell's background ignores Ctrl-C, and so would the commands that tests interrupt.
+    if signal.getsignal(signal.SIGINT) is signal.SIG_IGN:
+        signal.signal(signal.SIGINT, signal.default_int_handler)

@@ -1,13 +1,14 @@
 """One trace through a live chain for each policy, measured as the simulator measures."""
 
 import math
+import signal
 import statistics
 import sys
 import tempfile
 import time
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, as_completed
-from contextlib import ExitStack, closing
+from contextlib import ExitStack, closing, contextmanager
 from typing import NamedTuple
 
 from socialcache import Weights, header
@@ -74,11 +75,12 @@ def compare(
             options = ["--policy", policy, "--max-boost", str(clamp), "--trace-time"]
             chains.append(stack.enter_context(Chain(scenario.tree, url, options, free_ports=True)))
             viewers[policy] = stack.enter_context(closing(Viewers(chains[-1].topology, origin)))
+        stops = stack.enter_context(_noting_stops())
         if progress:
             notice = f"Sending {scenario.length:,} requests for each of {', '.join(policies)}."
             print(notice, file=sys.stderr)
         futures = [future for policy in policies for future in viewers[policy].send(steps[policy])]
-        _finish(futures, chains, progress)
+        _finish(futures, chains, stops, progress)
     return Comparison(
         [_measure(policy, viewers[policy], scenario) for policy in policies],
         scenario.census.posts,
@@ -89,12 +91,12 @@ def compare(
 
 
 def _steps(scenario: Scenario, policy: str) -> list[Step]:
-    signal = table.lookup(policy, live=True).signal
-    if signal not in _FIXED:
+    expected = table.lookup(policy, live=True).signal
+    if expected not in _FIXED:
         raise InputError(
             f"policy {policy!r} needs a new hint at each view: use socialcache simulate"
         )
-    batches = scenario.batches(scenario.origin.tracker(signal), 0)
+    batches = scenario.batches(scenario.origin.tracker(expected), 0)
     steps = [step for _, batch in batches for step in batch]
     if steps and not 0 <= steps[0][0] <= steps[-1][0] <= time.time():
         # The header needs a time in the past. A shift of whole seconds changes no decision.
@@ -103,11 +105,27 @@ def _steps(scenario: Scenario, policy: str) -> list[Step]:
     return steps
 
 
-def _finish(futures: list[Future[None]], chains: list[Chain], progress: bool) -> None:
+@contextmanager
+def _noting_stops() -> Iterator[list[int]]:
+    """Collect stop signals. Raised just anywhere, one could leave a thread pool's lock held."""
+    stops: list[int] = []
+    with ExitStack() as stack:
+        for number in (signal.SIGINT, signal.SIGTERM):
+            if signal.getsignal(number) is signal.default_int_handler:
+                signal.signal(number, lambda number, _: stops.append(number))
+                stack.callback(signal.signal, number, signal.default_int_handler)
+        yield stops
+
+
+def _finish(
+    futures: list[Future[None]], chains: list[Chain], stops: list[int], progress: bool
+) -> None:
     done = as_completed(futures)
     try:
         with bar("posting and viewing", progress, done, total=len(futures)) as ticking:
             for future in ticking:
+                if stops:
+                    raise KeyboardInterrupt
                 future.result()
     except ChainError:
         for chain in chains:
