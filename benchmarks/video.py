@@ -11,8 +11,8 @@ from statistics import fmean
 from socialcache import header, sim
 from socialcache.sim.report.tables import volume
 from socialcache.sim.workloads.video import USERS, scaled_down
+from socialcache.slices import DEFAULT_SLICE
 from socialcache_adapters.chain.demo import compare
-from socialcache_adapters.http.slices import DEFAULT_SLICE
 from socialcache_adapters.store.store import ENTRY_BYTES
 from tests.adapters.chain.support import unshaped
 

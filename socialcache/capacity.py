@@ -1,4 +1,4 @@
-"""Capacities as people write them: ``150`` objects, ``1.5MB``, ``2GiB``, ``unlimited``."""
+"""Capacities as people write them: ``150`` objects, ``1.5MB``, ``2GiB``, ``10g``, ``unlimited``."""
 
 import math
 import re
@@ -9,7 +9,8 @@ from .errors import InputError
 
 _DECIMAL = {"TB": 10**12, "GB": 10**9, "MB": 10**6, "kB": 10**3, "B": 1}
 _BINARY = {"TiB": 2**40, "GiB": 2**30, "MiB": 2**20, "KiB": 2**10}
-_UNITS = {unit.lower(): scale for unit, scale in (_DECIMAL | _BINARY).items()}
+_LETTERS = {unit[0]: scale for unit, scale in _BINARY.items()}  # As nginx and Varnish read them.
+_UNITS = {unit.lower(): scale for unit, scale in (_DECIMAL | _BINARY | _LETTERS).items()}
 _FORM = re.compile(r"([0-9]{1,20}(?:\.[0-9]{0,20})?|\.[0-9]{1,20})\s*([a-z]*)")
 
 
@@ -45,7 +46,7 @@ def parse_capacity(text: str) -> Capacity:
     if not match or (match[2] and match[2] not in _UNITS):
         raise InputError(
             f"{text!r} is not a capacity: write a number of objects (150),"
-            " bytes with a unit (1.5MB, 2GiB), or 'unlimited'"
+            " bytes with a unit (1.5MB, 2GiB, 10g), or 'unlimited'"
         )
     number = Decimal(match[1])
     if match[2]:

@@ -18,13 +18,18 @@ def test_a_unit_counts_bytes_and_a_bare_number_objects():
     ]
 
 
+def test_a_single_letter_is_binary_as_in_nginx_and_varnish():
+    sizes = [parse_bytes(text) for text in ("8k", "512m", "10g", "1.5G", "2T")]
+    assert sizes == [8 * 2**10, 512 * 2**20, 10 * 2**30, 3 * 2**29, 2 * 2**40]
+
+
 @given(st.integers(0, 10**15), st.booleans())
 def test_a_capacity_prints_as_it_is_read(limit, in_bytes):
     capacity = Capacity(limit, in_bytes)
     assert parse_capacity(str(capacity)) == capacity
 
 
-@pytest.mark.parametrize("text", ["", "-1", "1.5", "10M", "MB", "1e6", "nan", "9" * 5000])
+@pytest.mark.parametrize("text", ["", "-1", "1.5", "10X", "MB", "1e6", "nan", "9" * 5000])
 def test_a_mistake_is_quoted(text):
     with pytest.raises(InputError, match=f"^'{text}' is not"):
         parse_capacity(text)

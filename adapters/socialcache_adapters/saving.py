@@ -25,18 +25,20 @@ class Saving:
     def __init__(self, capacity: float, max_keys: int = MAX_KEYS) -> None:
         self.fill_bytes = 0
         """What the cache's misses have pulled."""
+        self.fill_requests = 0
         self._capacity = capacity
         # A smaller object is followed with probability cost / least, and then counts as least.
         self._least = capacity / max_keys
         self._lru: OrderedDict[int, float] = OrderedDict()
-        self._used = self._saved = 0.0
-        self._reported = 0
+        self._used = self._saved_bytes = self._saved_requests = 0.0
+        self._lru_bytes = self._lru_requests = 0
 
     def hit(self, key: Hashable, size: int, cost: float | None = None) -> None:
         """Note a request that the cache answered from what it had stored."""
         held, weight = self._use(key, size if cost is None else cost)
         if not held:
-            self._saved += size * weight
+            self._saved_bytes += size * weight
+            self._saved_requests += weight
 
     def touch(self, key: Hashable) -> None:
         """Note a hit with no body, such as a 304, for which a miss would have pulled none."""
@@ -46,9 +48,11 @@ class Saving:
     def miss(self, key: Hashable, size: int, cost: float | None = None) -> None:
         """Note a fetch from upstream, whether or not the policy admits what it brought."""
         self.fill_bytes += size
+        self.fill_requests += 1
         held, weight = self._use(key, size if cost is None else cost)
         if held:
-            self._saved -= size * weight
+            self._saved_bytes -= size * weight
+            self._saved_requests -= weight
 
     def store(self, key: Hashable, cost: float) -> None:
         """Note an object that came without a fetch: an upload, or one found at start-up."""
@@ -61,21 +65,35 @@ class Saving:
     @property
     def lru_fill_bytes(self) -> int:
         """What LRU's misses would have pulled. As befits a counter, it never falls."""
-        self._reported = max(self._reported, round(self.fill_bytes + self._saved))
-        return self._reported
+        self._lru_bytes = max(self._lru_bytes, round(self.fill_bytes + self._saved_bytes))
+        return self._lru_bytes
+
+    @property
+    def lru_fill_requests(self) -> int:
+        """How many misses LRU would have had. It never falls either."""
+        estimate = round(self.fill_requests + self._saved_requests)
+        self._lru_requests = max(self._lru_requests, estimate)
+        return self._lru_requests
 
     def counters(self) -> list[tuple[str, str, int]]:
         """Return the name, meaning and value of each metric, without prefix or ``_total``."""
         return [
             ("fill_bytes", "Bytes of storable bodies that misses pulled.", self.fill_bytes),
             ("lru_fill_bytes", "What LRU would have pulled in their place.", self.lru_fill_bytes),
+            ("fill_requests", "Misses of storable objects or slices.", self.fill_requests),
+            ("lru_fill_requests", "The misses that LRU would have had.", self.lru_fill_requests),
         ]
 
     def __str__(self) -> str:
         """Return the line that a cache prints as it stops."""
         pulled, lru = self.fill_bytes, self.lru_fill_bytes
         saving = 1 - pulled / lru if lru else 0.0
-        return f"saving over LRU: {saving:.1%} (fill_bytes={pulled} lru_fill_bytes={lru})"
+        misses, lru_misses = self.fill_requests, self.lru_fill_requests
+        fewer = 1 - misses / lru_misses if lru_misses else 0.0
+        return (
+            f"saving over LRU: {saving:.1%} (fill_bytes={pulled} lru_fill_bytes={lru}),"
+            f" and {fewer:.1%} of requests ({misses} against {lru_misses})"
+        )
 
     def _use(self, key: Hashable, cost: float) -> tuple[bool, float]:
         """Return whether LRU held an object, and how many it stands for: 0 if not in the sample."""

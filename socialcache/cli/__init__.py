@@ -1,29 +1,19 @@
-"""The command line. Each subcommand is a module here with ``add_arguments`` and ``run``."""
+"""The command line. Each subcommand is a module with ``add_arguments`` and ``run``.
+
+The modules are found through the entry points ``socialcache.commands``, so that a host's command
+lives with its host. The first line of a module's docstring is its summary.
+"""
 
 import argparse
 import os
 import sys
 from collections.abc import Sequence
-from importlib import import_module
+from importlib.metadata import entry_points
 from typing import NoReturn
 
 from .. import __version__
 from ..core import store
 from ..errors import InputError
-
-_COMMANDS = {
-    "demo": "post and view real bytes through three tiers of proxies, and compare policies",
-    "simulate": "replay a trace or an access log, and show what each policy would save",
-    "generate": "write a seeded workload as a trace",
-    "tune": "find the weights of Equation 1 that suit a trace",
-    "influence": "write each user's influence in a graph as a table",
-    "proxy": "run one caching proxy",
-    "chain": "run a whole topology of proxies on this machine",
-    "purge": "remove a URL from every node of a topology",
-    "nginx": "decide what stays in nginx's cache",
-    "varnish": "decide what stays in Varnish's cache",
-    "shards": "write the nginx configuration that spreads a node over its workers",
-}
 
 # The top-level modules that each extra brings.
 _EXTRAS = dict.fromkeys(["h11", "mitmproxy", "prometheus_client"], "proxy")
@@ -66,15 +56,18 @@ def _parse(argv: list[str]) -> argparse.Namespace:
     build = "plain Python" if store.__file__.endswith(".py") else "compiled"
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__} ({build})")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-    for name, summary in _COMMANDS.items():
+    known = {each.name: each for each in entry_points(group="socialcache.commands")}
+    # Loading every command is slow, so only the general help and its errors do.
+    for name in [word for word in argv[:1] if word in known] or sorted(known):
+        module = known[name].load()
         command = commands.add_parser(
-            name, help=summary, formatter_class=argparse.RawDescriptionHelpFormatter
+            name,
+            help=module.__doc__.partition("\n")[0] if module.__doc__ else None,
+            description=module.__doc__,
+            formatter_class=argparse.RawDescriptionHelpFormatter,
         )
-        if argv[:1] == [name]:
-            module = import_module(f"{__name__}.{name}")
-            command.description = module.__doc__
-            module.add_arguments(command)
-            command.set_defaults(run=module.run)
+        module.add_arguments(command)
+        command.set_defaults(run=module.run)
     args = parser.parse_args(argv)
     for name, value in vars(args).items():
         if value == "":  # As from a shell variable that is not set.

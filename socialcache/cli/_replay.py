@@ -6,8 +6,6 @@ import os
 import sys
 from typing import NamedTuple
 
-from socialcache_adapters.http.slices import DEFAULT_SLICE
-
 from .. import sim
 from ..capacity import Capacity
 from ..errors import InputError
@@ -16,9 +14,10 @@ from ..options import parse_slice
 from ..sim.formats.reading import Reading
 from ..sim.formats.trace import Trace
 from ..sim.parallel import bar
+from ..slices import DEFAULT_SLICE
 from ..topology import Topology
 from ..weights_file import parse_weights
-from ._inputs import add_graph_options, ranged
+from .inputs import add_graph_options, ranged
 
 # With no capacity given, the cache holds this share of what was requested, and the curve runs
 # through these multiples of it.

@@ -16,7 +16,7 @@ from ..sim.formats.edges import write_graph
 from ..sim.formats.users import write_communities
 from ..sim.workloads import people, video
 from ..textfile import writing
-from ._inputs import add_graph_options, check_files, ranged, show, tidy_on_sigterm
+from .inputs import add_graph_options, check_files, ranged, show, tidy_on_sigterm
 
 _SHARE = ranged(float, 0, 1)
 

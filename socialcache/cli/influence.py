@@ -10,7 +10,7 @@ from .. import sim
 from ..graph import METRICS, influence
 from ..sim.formats.columns import write_rows
 from ..textfile import writing
-from ._inputs import add_graph_options, check_files, show
+from .inputs import add_graph_options, check_files, show
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -17,8 +17,8 @@ from ..policies import table
 from ..sim.report import tables
 from ..sim.report.verdict import verdict
 from ..textfile import writing
-from ._inputs import check_files, ranged, show, tidy_on_sigterm
 from ._replay import add_replay_options, open_replay
+from .inputs import check_files, ranged, show, tidy_on_sigterm
 
 _USEFUL = "socialcache,adaptive,belady"
 _REPORT_SCALES = (0.25, 0.5, 2, 4)

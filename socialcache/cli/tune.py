@@ -13,8 +13,8 @@ from dataclasses import asdict
 from .. import sim
 from ..sim.report import tables
 from ..weights_file import save_weights
-from ._inputs import check_files, ranged, show, tidy_on_sigterm
 from ._replay import add_replay_options, open_replay
+from .inputs import check_files, ranged, show, tidy_on_sigterm
 
 _JSON_VERSION = 1
 

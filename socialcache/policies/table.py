@@ -20,6 +20,9 @@ Signal = Literal[
     "future",  # when the object is next requested, which no live cache knows
 ]
 
+MINIMIZE = ("bytes", "requests", "both")
+"""What a miss may cost, with the default first. Only the adaptive policy reads it."""
+
 
 class Spec(NamedTuple):
     """How to build and feed a policy."""
@@ -30,6 +33,7 @@ class Spec(NamedTuple):
     """What it expects a hint's boost to be."""
     selective: bool = False
     """What a host passes to ``put``: whether the policy may turn an object away."""
+    minimize: str = MINIMIZE[0]
 
     def build(
         self,
@@ -86,11 +90,13 @@ def names(*, live: bool = False) -> list[str]:
     return [name for name, spec in POLICIES.items() if not live or spec.signal != "future"]
 
 
-def lookup(name: str, *, live: bool = False) -> Spec:
+def lookup(name: str, *, live: bool = False, minimize: str = MINIMIZE[0]) -> Spec:
     """Return a policy by name, or raise an InputError that lists the choices."""
     spec = POLICIES.get(name.strip().lower())
     if spec is None:
         raise InputError(f"unknown policy {name!r}: choose from {', '.join(names(live=live))}")
     if live and spec.signal == "future":
         raise InputError(f"policy {name!r} needs the future, so only the simulator can run it")
-    return spec
+    if minimize not in MINIMIZE:
+        raise InputError(f"cannot minimize {minimize!r}: choose from {', '.join(MINIMIZE)}")
+    return spec._replace(minimize=minimize)

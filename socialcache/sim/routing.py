@@ -8,10 +8,9 @@ from functools import lru_cache, partial
 from itertools import chain
 from typing import Any
 
-from socialcache_adapters.http.slices import DEFAULT_SLICE, covering, extent
-
 from ..errors import InputError
 from ..places import Place
+from ..slices import DEFAULT_SLICE, covering, extent
 from .config import Setup
 from .formats.trace import Trace
 from .hierarchy import Batch, Step

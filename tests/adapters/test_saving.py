@@ -58,14 +58,21 @@ def test_memory_is_bounded_whatever_the_keys_and_sizes(capacity):
 
 def test_uploads_and_purges_happen_to_lru_too():
     saving = Saving(100)
-    assert str(saving) == "saving over LRU: 0.0% (fill_bytes=0 lru_fill_bytes=0)"
+    assert str(saving) == (
+        "saving over LRU: 0.0% (fill_bytes=0 lru_fill_bytes=0), and 0.0% of requests (0 against 0)"
+    )
     saving.store("a", 60)
     saving.hit("a", 60)
     saving.discard("a")
     saving.miss("a", 60)
     saving.hit("b", 20)
-    assert str(saving) == "saving over LRU: 25.0% (fill_bytes=60 lru_fill_bytes=80)"
+    assert str(saving) == (
+        "saving over LRU: 25.0% (fill_bytes=60 lru_fill_bytes=80),"
+        " and 50.0% of requests (1 against 2)"
+    )
     assert [(name, value) for name, _, value in saving.counters()] == [
         ("fill_bytes", 60),
         ("lru_fill_bytes", 80),
+        ("fill_requests", 1),
+        ("lru_fill_requests", 2),
     ]

@@ -6,8 +6,6 @@ from collections import Counter
 from collections.abc import Mapping
 from contextlib import closing
 
-from prometheus_client.parser import text_string_to_metric_families
-
 from socialcache.address import Address
 from socialcache.sim.hierarchy import Tally
 
@@ -51,6 +49,9 @@ def _read(chain: Chain, posted_bytes: Mapping[str, int]) -> dict[str, Tally]:
 
 def _metrics(address: Address) -> _Metrics:
     """Return a proxy's metrics, by name and by the label ``result``."""
+    # Imported here, so that the command's help needs no extra.
+    from prometheus_client.parser import text_string_to_metric_families
+
     with closing(http.client.HTTPConnection(*address, timeout=_SETTLING_SECONDS)) as connection:
         connection.request("GET", "/metrics")
         text = connection.getresponse().read().decode()

@@ -3,10 +3,11 @@
 import re
 from typing import NamedTuple
 
+from socialcache.slices import within
+
 from .conditional import RANGE, asked_range, is_strong, without_checksums
 from .fields import Fields, parse_date
 from .messages import Response
-from .slices import within
 
 _CONTENT_RANGE = re.compile(r"bytes ([0-9]{1,18})-([0-9]{1,18})/([0-9]{1,18})", re.IGNORECASE)
 # Date may come from another clock than Last-Modified (RFC 9110 section 8.8.2.2).

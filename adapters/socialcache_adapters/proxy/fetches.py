@@ -5,10 +5,11 @@ from collections.abc import Iterator
 
 from cachetools import TTLCache
 
+from socialcache.slices import covering
+
 from ..http import conditional
 from ..http.messages import Request
 from ..http.partial import Version
-from ..http.slices import covering
 from ..http.vary import variant
 from ..store.entry import Entry
 from .fetch import Fetch, Scope

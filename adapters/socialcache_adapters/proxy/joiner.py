@@ -5,9 +5,10 @@ import time
 from collections.abc import AsyncGenerator
 from contextlib import ExitStack, aclosing
 
+from socialcache.slices import covering, extent
+
 from ..http.messages import Request
 from ..http.partial import Version, has_chosen_end
-from ..http.slices import covering, extent
 from ..store.body import DamagedError
 from ..store.entry import Slice
 from .fetch import Fetch

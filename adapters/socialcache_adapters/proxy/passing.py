@@ -6,9 +6,10 @@ import time
 from collections.abc import AsyncIterator
 from contextlib import ExitStack, closing
 
+from socialcache.slices import extent, within
+
 from ..http.messages import Request, Response
 from ..http.partial import Version, version_of
-from ..http.slices import extent, within
 from ..http.storing import Stored, invalidated
 from ..http.upload import is_upload, vouched
 from ..store.body import Body, Record

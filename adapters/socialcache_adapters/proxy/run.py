@@ -5,8 +5,9 @@ from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import contextmanager
 from functools import partial
 
+from socialcache.slices import extent
+
 from ..http.partial import Version
-from ..http.slices import extent
 from ..store.body import Body
 from ..store.entry import Slice
 from .spool import Spool, pulse

@@ -13,9 +13,9 @@ from socialcache.capacity import Capacity, parse_bytes, parse_capacity
 from socialcache.errors import InputError
 from socialcache.options import parse_parameters, parse_seconds, parse_slice
 from socialcache.policies import table
+from socialcache.slices import DEFAULT_SLICE
 
 from ..http.messages import normal_authority
-from ..http.slices import DEFAULT_SLICE
 
 PURGE_TOKEN = "SOCIALCACHE_PURGE_TOKEN"
 """The environment variable that holds the token. An argument would show in the process list."""

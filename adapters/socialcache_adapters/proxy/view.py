@@ -4,10 +4,11 @@ import math
 import time
 from contextlib import nullcontext
 
+from socialcache.slices import covering
+
 from ..http import conditional
 from ..http.conditional import Selection
 from ..http.messages import Request, Response
-from ..http.slices import covering
 from ..store.body import BLOCK
 from ..store.entry import Entry
 from .fetch import Fetch, Scope

@@ -2,8 +2,9 @@
 
 from dataclasses import dataclass, field
 
+from socialcache.slices import covering
+
 from ..http.partial import Version
-from ..http.slices import covering
 from ..http.storing import Stored
 from .body import Body, Record
 

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from socialcache_adapters.http.slices import DEFAULT_SLICE
+from socialcache.slices import DEFAULT_SLICE
 from tests.support import program
 
 from .bucket import Link, Video

@@ -10,7 +10,7 @@ from pathlib import Path
 import pytest
 
 from socialcache import header
-from socialcache_adapters.http.slices import DEFAULT_SLICE
+from socialcache.slices import DEFAULT_SLICE
 
 from .bucket import Video, playing
 from .servers import FRESH, PATIENCE, Proxy, content, vouch, wait_for

@@ -14,14 +14,14 @@ import sys
 from contextlib import ExitStack, suppress
 from typing import NoReturn
 
-from socialcache_adapters.chain.launcher import Chain, ChainError
-from socialcache_adapters.chain.origin import MediaStore, serving
-from socialcache_adapters.chain.plan import flags, proxies
+from socialcache.capacity import parse_capacities
+from socialcache.policies import table
+from socialcache.topology import load_topology
 
-from ..capacity import parse_capacities
-from ..policies import table
-from ..topology import load_topology
-from .proxy import add_option
+from ...proxy.command import add_option
+from ..launcher import Chain, ChainError
+from ..origin import MediaStore, serving
+from ..plan import flags, proxies
 
 # These flags go to every proxy, and overrule the topology's keys.
 _PROXY_OPTIONS = (

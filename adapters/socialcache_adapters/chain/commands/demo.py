@@ -16,17 +16,17 @@ from dataclasses import asdict
 from itertools import islice
 from typing import Any
 
-from socialcache_adapters.chain.demo import Comparison, Run, compare
-from socialcache_adapters.http.slices import DEFAULT_SLICE
+from socialcache.capacity import Capacity
+from socialcache.cli.inputs import check_files, ranged, show
+from socialcache.options import parse_slice
+from socialcache.sim import Request, Result, Setup, builtin_graph, read_graph, read_trace, simulate
+from socialcache.sim.config import counts_objects
+from socialcache.sim.report.tables import fill, render
+from socialcache.sim.workloads.video import scaled_down, video_workload
+from socialcache.slices import DEFAULT_SLICE
+from socialcache.weights_file import parse_weights
 
-from ..capacity import Capacity
-from ..options import parse_slice
-from ..sim import Request, Result, Setup, builtin_graph, read_graph, read_trace, simulate
-from ..sim.config import counts_objects
-from ..sim.report.tables import fill, render
-from ..sim.workloads.video import scaled_down, video_workload
-from ..weights_file import parse_weights
-from ._inputs import check_files, ranged, show
+from ..demo import Comparison, Run, compare
 
 _REQUESTS = 500
 _LONGER = 20_000

@@ -10,10 +10,10 @@ import argparse
 import os
 import sys
 
-from socialcache_adapters.chain.purge import purge, split_url
+from socialcache.errors import InputError
+from socialcache.topology import load_topology
 
-from ..errors import InputError
-from ..topology import load_topology
+from ..purge import purge, split_url
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,17 +6,17 @@ import sys
 from contextlib import closing, nullcontext
 from typing import Any
 
-from socialcache_adapters.sidecar import admin
-from socialcache_adapters.sidecar.evictor import Settings
-from socialcache_adapters.sidecar.host import Host
-from socialcache_adapters.sidecar.service import Service
+from socialcache import header
+from socialcache.address import Upstream, parse_address, parse_origin
+from socialcache.capacity import parse_bytes
+from socialcache.errors import InputError
+from socialcache.options import parse_seconds
+from socialcache.policies import table
 
-from .. import header
-from ..address import Upstream, parse_address, parse_origin
-from ..capacity import parse_bytes
-from ..errors import InputError
-from ..options import parse_seconds
-from ..policies import table
+from . import admin
+from .evictor import Settings
+from .host import Host
+from .service import Service
 
 
 def add_arguments(parser: argparse.ArgumentParser, host: str) -> argparse._ArgumentGroup:
@@ -28,6 +28,12 @@ def add_arguments(parser: argparse.ArgumentParser, host: str) -> argparse._Argum
         default=table.DEFAULT,
         metavar="NAME",
         help=f"one of {', '.join(table.names(live=True))} (default: %(default)s)",
+    )
+    add(
+        "--minimize",
+        choices=table.MINIMIZE,
+        default=table.MINIMIZE[0],
+        help="what adaptive pulls least of from upstream (default: %(default)s)",
     )
     add(
         "--dry-run",
@@ -67,7 +73,7 @@ def settings(args: argparse.Namespace) -> Settings:
     if args.capacity is None:
         raise InputError("--capacity is required, as in --capacity 10GB")
     return Settings(
-        table.lookup(args.policy, live=True),
+        table.lookup(args.policy, live=True, minimize=args.minimize),
         size(args.capacity),
         max_boost=args.max_boost,
         trace_time=args.trace_time,

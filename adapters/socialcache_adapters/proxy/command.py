@@ -9,9 +9,9 @@ PURGE is off unless SOCIALCACHE_PURGE_TOKEN is set; send the token as 'Authoriza
 
 import argparse
 
-from socialcache_adapters.proxy.settings import OPTIONS, read_settings
+from socialcache.address import parse_address, parse_origin
 
-from ..address import parse_address, parse_origin
+from .settings import OPTIONS, read_settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -45,7 +45,7 @@ def run(args: argparse.Namespace) -> int:
     upstream, listen = parse_origin(args.upstream), parse_address(args.listen)
     settings = read_settings(vars(args), _flag)
 
-    from socialcache_adapters.mitmproxy import standalone
+    from ..mitmproxy import standalone
 
     standalone.run(str(upstream), listen, settings, args.set)
     return 0

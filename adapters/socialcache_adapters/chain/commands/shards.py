@@ -10,12 +10,12 @@ of them by consistent hash. With --units it also writes a systemd unit for each 
 import argparse
 from pathlib import Path
 
-from socialcache_adapters.chain import plan, shards
+from socialcache.address import parse_origin
+from socialcache.errors import InputError
+from socialcache.policies import table
+from socialcache.topology import load_topology
 
-from ..address import parse_origin
-from ..errors import InputError
-from ..policies import table
-from ..topology import load_topology
+from .. import plan, shards
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

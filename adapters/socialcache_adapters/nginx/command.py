@@ -1,5 +1,7 @@
-"""Decide what stays in nginx's proxy_cache: follow its log, and delete the files that a policy
-evicts. nginx does all the HTTP, and serves whether or not this runs.
+"""Decide what stays in nginx's proxy_cache.
+
+It follows nginx's log, and deletes the files that a policy evicts.
+nginx does all the HTTP, and serves whether or not this runs.
 
 To see what it would save, add the lines that the first command prints to your configuration:
 
@@ -20,18 +22,18 @@ Then run, as the user of nginx's workers:
 import argparse
 from pathlib import Path
 
-from socialcache_adapters.nginx import config
-from socialcache_adapters.nginx.dry_run import DryRun
-from socialcache_adapters.nginx.folder import Folder, parse_levels
-from socialcache_adapters.nginx.host import Nginx
-from socialcache_adapters.nginx.log import Log
-from socialcache_adapters.nginx.purge import parse_target, purge
-from socialcache_adapters.sidecar.host import Warnings
+from socialcache.address import parse_address
+from socialcache.errors import InputError
+from socialcache.options import parse_slice
 
-from ..address import parse_address
-from ..errors import InputError
-from ..options import parse_slice
-from . import _sidecar
+from ..sidecar import command as sidecar
+from ..sidecar.host import Warnings
+from . import config
+from .dry_run import DryRun
+from .folder import Folder, parse_levels
+from .host import Nginx
+from .log import Log
+from .purge import parse_target, purge
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -47,7 +49,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--levels", default="1:2", help="nginx's levels=, or none (default: %(default)s)")
     add("--purge", metavar="URL", help="delete a URL's files, and exit; a final * makes a prefix")
 
-    add = _sidecar.add_arguments(parser, "nginx").add_argument
+    add = sidecar.add_arguments(parser, "nginx").add_argument
     add(
         "--listen",
         default="127.0.0.1:8080",
@@ -67,21 +69,21 @@ def run(args: argparse.Namespace) -> int:
     if args.print_config:
         print(_configuration(args), end="")
         return 0
-    _sidecar.refuse(args, "backstop", "slice")
-    warn = Warnings(_sidecar.report)
+    sidecar.refuse(args, "backstop", "slice")
+    warn = Warnings(sidecar.report)
     if args.dry_run:
         if args.purge:
             raise InputError("--purge deletes files, so it does not go with --dry-run")
         folder = _folder(args, warn) if args.cache else None
-        dry_run = DryRun(_sidecar.settings(args), warn, Log(args.log, warn), folder)
-        return _sidecar.serve(dry_run, args)
+        dry_run = DryRun(sidecar.settings(args), warn, Log(args.log, warn), folder)
+        return sidecar.serve(dry_run, args)
     folder = _folder(args, warn)
     folder.check()
     if args.purge:
         removed = purge(folder, parse_target(args.purge))
         print(f"Purged {sum(name is not None for name in removed)}.")
         return 0
-    return _sidecar.serve(Nginx(_sidecar.settings(args), warn, Log(args.log, warn), folder), args)
+    return sidecar.serve(Nginx(sidecar.settings(args), warn, Log(args.log, warn), folder), args)
 
 
 def _folder(args: argparse.Namespace, warn: Warnings) -> Folder:
@@ -98,8 +100,8 @@ def _configuration(args: argparse.Namespace) -> str:
     slice_size = parse_slice(args.slice or "off")
     if args.dry_run and not args.upstream:
         return config.log_lines(args.log, slice_size)
-    capacity = int(_sidecar.settings(args).capacity)
-    backstop = _sidecar.size(args.backstop) if args.backstop else None
+    capacity = int(sidecar.settings(args).capacity)
+    backstop = sidecar.size(args.backstop) if args.backstop else None
     if args.dry_run:  # nginx must do its own evicting.
         backstop = backstop or capacity
     if backstop and backstop < capacity:
@@ -111,7 +113,7 @@ def _configuration(args: argparse.Namespace) -> str:
         capacity=capacity,
         backstop=backstop,
         slice_size=slice_size,
-        upstream=_sidecar.upstream(args),
+        upstream=sidecar.upstream(args),
         listen=parse_address(args.listen),
         inner=args.inner,
     )

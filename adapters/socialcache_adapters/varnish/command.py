@@ -1,5 +1,7 @@
-"""Decide what stays in Varnish's cache: follow its shared-memory log, and purge what a policy
-evicts. Varnish does all the HTTP, and serves whether or not this runs.
+"""Decide what stays in Varnish's cache.
+
+It follows Varnish's shared-memory log, and purges what a policy evicts.
+Varnish does all the HTTP, and serves whether or not this runs.
 
 Set SOCIALCACHE_PURGE_TOKEN to a secret. Print the VCL, and start Varnish with more storage than
 the capacity:
@@ -16,14 +18,14 @@ With --dry-run it needs no token and no --listen, and works with any VCL.
 import argparse
 from pathlib import Path
 
-from socialcache_adapters.sidecar.host import Warnings
-from socialcache_adapters.varnish import config
-from socialcache_adapters.varnish.host import Varnish
-from socialcache_adapters.varnish.purger import Purger, required_token
+from socialcache.address import parse_address
+from socialcache.errors import InputError
 
-from ..address import parse_address
-from ..errors import InputError
-from . import _sidecar
+from ..sidecar import command as sidecar
+from ..sidecar.host import Warnings
+from . import config
+from .host import Varnish
+from .purger import Purger, required_token
 
 _STATE = Path("/var/lib/varnish")  # Where varnishd puts an -n that is not absolute.
 
@@ -32,15 +34,15 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("--workdir", metavar="DIR", help="varnishd's -n")
     add("--listen", metavar="HOST:PORT", help="where Varnish listens, which is where purges go")
-    _sidecar.add_arguments(parser, "Varnish")
+    sidecar.add_arguments(parser, "Varnish")
 
 
 def run(args: argparse.Namespace) -> int:
     if args.print_config:
-        print(config.render(_sidecar.upstream(args), required_token(), inner=args.inner), end="")
+        print(config.render(sidecar.upstream(args), required_token(), inner=args.inner), end="")
         return 0
-    _sidecar.refuse(args)
-    settings = _sidecar.settings(args)
+    sidecar.refuse(args)
+    settings = sidecar.settings(args)
     if args.workdir is None:
         raise InputError("--workdir is required: give varnishd's -n")
     workdir = _STATE / args.workdir
@@ -51,4 +53,4 @@ def run(args: argparse.Namespace) -> int:
         if args.listen is None:
             raise InputError("--listen is required: give the HOST:PORT on which Varnish listens")
         purger = Purger(parse_address(args.listen), required_token())
-    return _sidecar.serve(Varnish(settings, Warnings(_sidecar.report), str(workdir), purger), args)
+    return sidecar.serve(Varnish(settings, Warnings(sidecar.report), str(workdir), purger), args)

@@ -1,0 +1,1 @@
+"""The commands that run, deploy and purge a topology, and the demo."""
