@@ -36,6 +36,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help=f"what to compare with LRU (default: {_USEFUL}): all, {', '.join(table.names())}",
     )
     add(
+        "--minimize",
+        choices=table.MINIMIZE,
+        default=sim.Setup.minimize,
+        help="what the adaptive policy saves (default: %(default)s)",
+    )
+    add(
         "--scale",
         type=lambda text: [ranged(float, 0.000001, 10**6)(part) for part in text.split(",")],
         metavar="X,...",
@@ -76,7 +82,7 @@ def run(args: argparse.Namespace) -> int:
     simulation = sim.simulate(
         trace,
         names,
-        replace(setup, price=args.price, communities=communities),
+        replace(setup, price=args.price, communities=communities, minimize=args.minimize),
         scales=args.scale or curve or (_REPORT_SCALES if args.html else ()),
         jobs=args.jobs,
         progress=True,

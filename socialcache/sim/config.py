@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 from ..capacity import UNLIMITED, Capacity, parse_capacities
 from ..errors import InputError
 from ..places import Place
+from ..policies import table
 from ..priority import Weights
 from ..topology import Node, Topology, load_topology
 
@@ -46,6 +47,8 @@ class Setup:
     """If given, a larger object is fetched and stored in slices of this many bytes."""
     price: float = 0.085
     """Dollars for each GB of fill."""
+    minimize: str = table.MINIMIZE[0]
+    """What the adaptive policy saves: "bytes", "requests" or "both"."""
 
     def __post_init__(self) -> None:
         for name in ("warmup", "max_boost", "overhead", "price"):
@@ -54,6 +57,7 @@ class Setup:
                 raise InputError(f"{name} must be a number from 0 up, not {value!r}")
         if self.slice is not None and not (isinstance(self.slice, int) and self.slice > 0):
             raise InputError(f"slice must be a whole number of bytes above 0, not {self.slice!r}")
+        table.lookup(table.DEFAULT, minimize=self.minimize)
 
     def tree(self, scale: float = 1) -> Topology:
         """Return the topology with each capacity multiplied by ``scale``, which may be infinite."""

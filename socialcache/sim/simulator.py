@@ -45,7 +45,7 @@ def simulate(
     find how much larger it would have to be to match the best policy.
     """
     setup = setup or Setup()
-    recipes = _recipes(policies)
+    recipes = _recipes(policies, setup.minimize)
     trees = {scale: setup.tree(scale) for scale in sorted({1, *scales})}
     with tempfile.TemporaryDirectory(prefix="socialcache-") as folder:
         trace = RoutedTrace(requests, setup, folder, progress)
@@ -126,11 +126,11 @@ def _summarize(
     )
 
 
-def _recipes(policies: Iterable[str] | Mapping[str, Recipe]) -> dict[str, Recipe]:
+def _recipes(policies: Iterable[str] | Mapping[str, Recipe], minimize: str) -> dict[str, Recipe]:
     if isinstance(policies, Mapping):
         return {"lru": table.lookup("lru"), **policies}
     names = policies.split(",") if isinstance(policies, str) else policies
-    return {name.strip().lower(): table.lookup(name) for name in ["lru", *names]}
+    return {name.strip().lower(): table.lookup(name, minimize=minimize) for name in ["lru", *names]}
 
 
 def _boosts(trace: RoutedTrace, signal: table.Signal) -> table.Signal:
