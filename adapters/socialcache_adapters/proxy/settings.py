@@ -38,6 +38,7 @@ class Settings:
 
     capacity: Capacity
     policy: str
+    minimize: str
     store: Path | None
     max_object: float | None
     slice: int | None
@@ -75,6 +76,10 @@ def _policy(text: str) -> str:
     return text
 
 
+def _minimize(text: str) -> str:
+    return table.lookup(table.DEFAULT, minimize=text).minimize
+
+
 def _timeout(text: str) -> float:
     if seconds := parse_seconds(text):
         return seconds
@@ -108,6 +113,12 @@ OPTIONS = {
     ),
     "policy": Option(
         f"what to evict: {', '.join(table.names(live=True))}", "NAME", table.DEFAULT, _policy
+    ),
+    "minimize": Option(
+        f"what the adaptive policy saves: {', '.join(table.MINIMIZE)}",
+        "COST",
+        table.MINIMIZE[0],
+        _minimize,
     ),
     "store": Option("keep responses in this folder, and not in memory", "DIR", None, _path),
     "max_object": Option(

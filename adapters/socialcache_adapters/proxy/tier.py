@@ -56,7 +56,7 @@ class Tier:
                 folder = Folder(settings.store, settings.default_ttl)
                 stack.callback(folder.close)
             self.store = Store(
-                table.lookup(settings.policy, live=True),
+                table.lookup(settings.policy, live=True, minimize=settings.minimize),
                 settings.capacity,
                 max_object=settings.max_object,
                 max_boost=settings.max_boost,
