@@ -165,6 +165,11 @@ class OrderedPolicy(Policy[K, V]):
             raise KeyError(key)
         self.__store.rehint(entry, hint)
 
+    def resize(self, maxsize: float) -> None:
+        super().resize(maxsize)
+        self.__maxsize = maxsize
+        self.__store.resize(maxsize)
+
     def popitem(self) -> tuple[K, V]:
         """Remove and return the ``(key, value)`` pair that the policy values least."""
         with self.__paused():

@@ -47,6 +47,14 @@ class Policy(Cache[K, V]):
         if key not in self:
             raise KeyError(key)
 
+    def resize(self, maxsize: float) -> None:
+        """Change ``maxsize``, and evict until the rest fits."""
+        if not maxsize >= 0:
+            raise ValueError("maxsize must be non-negative")
+        self._Cache__maxsize = maxsize
+        while self.currsize > maxsize and len(self):
+            self.popitem()
+
     def learned(self) -> dict[str, Any] | None:
         """Return what the policy has learned, fit for JSON; None if it learns nothing.
 

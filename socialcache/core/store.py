@@ -25,8 +25,7 @@ class Store:
     """Entries by key."""
 
     def __init__(self, maxsize: Size, order: Order[Any]) -> None:
-        self.maxsize = maxsize
-        self._room = float(min(maxsize, sys.float_info.max))
+        self.resize(maxsize)
         self.order = order
         self.entries: dict[Any, Entry] = {}
         self.currsize: Size = 0
@@ -34,6 +33,11 @@ class Store:
         self._changing = 0
         self._ordered = True
         self._next_rebuild = _LONG_AGO
+
+    def resize(self, maxsize: Size) -> None:
+        """Set the limit for later stores."""
+        self.maxsize: Size = maxsize
+        self._room: float = float(min(maxsize, sys.float_info.max))
 
     def find(self, key: Any) -> Entry | None:
         """Return a key's entry, without counting as a use."""

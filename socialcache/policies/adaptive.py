@@ -30,10 +30,11 @@ _LONGEST_INTERVAL: Final = 16
 
 
 class _Order(Order[History]):
-    def __init__(self, timer: Callable[[], float], seed: int, sized: bool) -> None:
+    def __init__(self, timer: Callable[[], float], seed: int, sized: bool, power: float) -> None:
         self.model, self.ranks, self.rate = Model(), Ranks(), RequestRate()
         self.random = Random(seed)
         self.sized = sized  # Whether the limit counts sizes, and not entries.
+        self.power = power
         self.until_training = 0
         self.mean_saving = 0.0
         super().__init__(timer)
@@ -115,6 +116,8 @@ class _Order(Order[History]):
         else:
             entry.saving = log(1 + saved) - log(float(entry.size))
             self.mean_saving += (entry.saving - self.mean_saving) / 16
+        if self.power != 1:
+            entry.saving -= (1 - self.power) * (entry.saving + log(float(entry.size or 1)))
 
     def _train(self, requested: History) -> None:
         """Compare the requested object with a random entry and a random ghost."""

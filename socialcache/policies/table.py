@@ -47,7 +47,8 @@ class Spec(NamedTuple):
         cls = getattr(import_module(f"{__package__}.{module}"), name)
         if evicted is not None:
             cls = _reporting(cls, evicted)
-        cache: Policy[Any, Any] = cls(maxsize, getsizeof, timer=timer)
+        options = {"minimize": self.minimize} if name == "AdaptiveSocialPolicy" else {}
+        cache: Policy[Any, Any] = cls(maxsize, getsizeof, timer=timer, **options)
         return cache
 
 

@@ -159,6 +159,22 @@ class Contract:
             cache.popitem()
         assert churn(cache, seed=1)[-1] == sorted(drain(cache))
 
+    def test_resize_evicts_what_no_longer_fits_and_makes_room(self):
+        cache = self.build(20, len)
+        churn(cache, seed=1)
+        with mock.patch.object(cache, "popitem", wraps=cache.popitem) as popitem:
+            before = len(cache)
+            cache.resize(6)
+        assert 3 < cache.currsize <= cache.maxsize == 6
+        assert popitem.call_count == before - len(cache)
+        assert not cache.put("large", bytes(7))
+        with pytest.raises(ValueError, match="non-negative"):
+            cache.resize(math.nan)
+        kept = set(cache)
+        cache.resize(50)
+        cache["large"] = bytes(44)
+        assert set(cache) == kept | {"large"}
+
     def test_works_under_the_decorators(self):
         calls = []
 

@@ -12,6 +12,9 @@ from ..order import Order
 from ..policy import GetHint, GetSizeOf, K, Timer, V
 from .model import Model
 
+MINIMIZE = {"bytes": 1.0, "requests": 0.0, "both": 0.75}
+"""A miss costs its bytes to this power."""
+
 
 class LearningPolicy(OrderedPolicy[K, V]):
     """A cache whose order scores entries with a ``Model``."""
@@ -25,8 +28,11 @@ class LearningPolicy(OrderedPolicy[K, V]):
         gethint: GetHint[K, V] | None = None,
         ttl: float | timedelta | None = None,
         seed: int = 0,
+        minimize: str = "bytes",
     ) -> None:
-        self.__seed = seed
+        if minimize not in MINIMIZE:
+            raise ValueError(f"cannot minimize {minimize!r}: choose from {', '.join(MINIMIZE)}")
+        self.__seed, self.__minimize = seed, minimize
         super().__init__(maxsize, getsizeof, timer=timer, gethint=gethint, ttl=ttl)
 
     def learned(self) -> dict[str, Any]:
@@ -41,4 +47,5 @@ class LearningPolicy(OrderedPolicy[K, V]):
         return model
 
     def _new_order(self, timer: Callable[[], float]) -> Order[Any]:
-        return type(self)._order(timer, self.__seed, sized=self.getsizeof is not Cache.getsizeof)
+        sized = self.getsizeof is not Cache.getsizeof
+        return type(self)._order(timer, self.__seed, sized, MINIMIZE[self.__minimize])
