@@ -7,6 +7,7 @@ from .fields import Fields, parse_date
 from .messages import Request, Response
 
 RANGE = frozenset({"range", "if-range"})
+PRECONDITIONS = frozenset({"if-match", "if-unmodified-since"})
 
 _VALIDATORS = {"etag": "If-None-Match", "last-modified": "If-Modified-Since"}
 _CONDITIONS = frozenset(name.lower() for name in _VALIDATORS.values())
@@ -50,12 +51,25 @@ def validating(fields: Fields, stored: Response) -> Fields | None:
 
 def unconditional(fields: Fields) -> Fields:
     """Return a request's fields without those that would narrow the answer."""
-    return fields.without(_CONDITIONS | RANGE | {"cache-control"})
+    return fields.without(_CONDITIONS | PRECONDITIONS | RANGE | {"cache-control"})
 
 
 def conditions(fields: Fields) -> dict[str, str]:
-    """Return the fields for which a request may be answered with 304."""
-    return {name: value for name in _CONDITIONS if (value := fields.get(name)) is not None}
+    """Return the fields for which a request may be answered with 304 or 412."""
+    names = _CONDITIONS | PRECONDITIONS
+    return {name: value for name in names if (value := fields.get(name)) is not None}
+
+
+def preconditions_hold(asked: Fields, response: Response, now: float) -> bool:
+    """Say whether a response surely meets a request's If-Match, or else its If-Unmodified-Since."""
+    if not 200 <= response.status < 300:
+        return False
+    if "if-match" in asked:
+        tags, tag = asked.members("if-match"), response.fields.get("etag") or ""
+        return tags == ["*"] or (tag in tags and is_strong(tag))
+    since = parse_date(asked.get("if-unmodified-since"), now)
+    modified = parse_date(response.fields.get("last-modified"), now)
+    return since is not None and modified is not None and modified <= since
 
 
 def confirms(answer: Response, method: str, stored: Response, size: int, now: float) -> bool:

@@ -46,11 +46,17 @@ class Freshness(NamedTuple):
 
 
 def freshness(
-    response: Response, now: float, *, guess: bool = True, default: float | None = None
+    response: Response,
+    now: float,
+    *,
+    guess: bool = True,
+    default: float | None = None,
+    expiring: bool = False,
 ) -> Freshness | None:
     """Return a response's terms; None if it states none and none may be guessed.
 
-    For a success, ``default`` takes the place of a guess from Last-Modified.
+    For a success, ``default`` takes the place of a guess from Last-Modified. Neither applies to
+    a link that is ``expiring`` at a time which only the origin knows.
     """
     directives, expires = governing(response.fields)
     date = parse_date(response.fields.get("date"), now) or now
@@ -59,6 +65,8 @@ def freshness(
     elif expires is not None:
         lifetime = max((parse_date(expires, now) or date) - date, 0.0)
     elif "public" in directives or (guess and response.status in _HEURISTIC):
+        if expiring:
+            return Freshness(0.0)
         unchanged = date - (parse_date(response.fields.get("last-modified"), now) or date)
         lifetime = min(max(unchanged, 0.0) * _HEURISTIC_SHARE, _HEURISTIC_LONGEST)
         if default is not None and response.status < 300:

@@ -13,6 +13,18 @@ _DEFAULT_PORTS = {"http": 80, "https": 443}
 _REASONS = {status.value: status.phrase for status in HTTPStatus}
 
 
+class Destination(NamedTuple):
+    """The server that a request is fetched from."""
+
+    scheme: str
+    host: str
+    port: int
+    server_name: str = ""
+    """The name for TLS, if it is not the host."""
+    authorization: str = ""
+    """The proxy's own credential there, which is no client's."""
+
+
 class Request(NamedTuple):
     """A request's head, without hop-by-hop fields, and without Host unless it is signed."""
 
@@ -22,6 +34,8 @@ class Request(NamedTuple):
     target: str
     fields: Fields
     has_body: bool = False
+    destination: Destination | None = None
+    """None stands for a node's only upstream."""
 
     @property
     def url(self) -> str:

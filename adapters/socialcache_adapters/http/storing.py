@@ -3,18 +3,19 @@
 import time
 from typing import NamedTuple
 
+from .conditional import PRECONDITIONS, preconditions_hold
 from .directives import governing
 from .encodings import asking_for, coding_of, suits
 from .fields import Fields
 from .freshness import Freshness, born, freshness
 from .messages import Request, Response
-from .signed import is_signed, only_origin_may_answer
-from .vary import variant, varies_on
+from .signed import is_signed, is_store_link, only_origin_may_answer
+from .tokens import has_token
+from .vary import is_media, variant, varies_on, without_ids
 
 COOKIES = frozenset({"set-cookie"})
 
 _SAFE = frozenset({"GET", "HEAD", "OPTIONS", "TRACE"})
-_FOR_ORIGIN = frozenset({"if-match", "if-unmodified-since"})
 # These answer one request's conditions, and say nothing of the resource.
 _CONDITIONAL = frozenset({206, 304, 412, 416})
 # These answer one client's fields or conduct, whatever lifetime a server puts on all its responses.
@@ -55,16 +56,34 @@ class Stored(NamedTuple):
         return self.freshness.allows(self.age(now), {})
 
     def matches(self, request: Request) -> bool:
-        """Say whether it is the variant that a request of its URL selects."""
-        selected, _, coding = self.variant.partition(";")
-        return variant(request, self.vary) == selected and (
-            not coding or suits(request.fields, coding)
+        """Say whether it is the variant that a request of its URL selects.
+
+        It is not if it may fail the request's preconditions: the client may know a newer version.
+        """
+        coding = self.variant.partition(";")[2]
+        if self._as_selecting(request) is None or (coding and not suits(request.fields, coding)):
+            return False
+        return PRECONDITIONS.isdisjoint(request.fields.names) or preconditions_hold(
+            request.fields, self.response, self.born
         )
 
     def asking(self, request: Request) -> Request:
-        """Return a request that it matches, made to get this response's coding from upstream."""
+        """Return a request that it matches, made to get this variant and coding from upstream."""
+        request = self._as_selecting(request) or request
         coding = self.variant.partition(";")[2]
         return request._replace(fields=asking_for(request.fields, coding)) if coding else request
+
+    def _as_selecting(self, request: Request) -> Request | None:
+        """Return a request if it selects this variant, or else that part of it which does."""
+        selected, plain = self.variant.partition(";")[0], without_ids(request, self.vary)
+        if variant(request, self.vary) == selected:
+            return request
+        if plain is request:
+            return None
+        if variant(request, self.vary, exact=True) == selected:
+            return request
+        # Media that was uploaded, or fetched by another way, serves those who bring ids too.
+        return plain if variant(plain, self.vary) == selected and is_media(self.response) else None
 
 
 def uses_cache(request: Request) -> bool:
@@ -73,7 +92,6 @@ def uses_cache(request: Request) -> bool:
         request.method in ("GET", "HEAD")
         and not request.has_body
         and "no-store" not in request.directives
-        and _FOR_ORIGIN.isdisjoint(request.fields.names)
         and not only_origin_may_answer(request, time.time())
     )
 
@@ -98,6 +116,8 @@ def to_store(
         return None
     if response.status == 400 and is_personal(request):  # As for a cookie that is too long.
         return None
+    if response.status >= 300 and not PRECONDITIONS.isdisjoint(request.fields.names):
+        return None
     if "must-understand" in directives:
         if not response.reason:
             return None
@@ -109,7 +129,8 @@ def to_store(
         return None
     # A page for someone with a session is shared only if the origin says so.
     personal = is_personal(request) or "set-cookie" in fields
-    terms = freshness(response, now, guess=not personal, default=default_ttl)
+    expiring = _is_expiring(request.url, now)
+    terms = freshness(response, now, guess=not personal, default=default_ttl, expiring=expiring)
     if terms is None or not (terms.reusable or "etag" in fields or "last-modified" in fields):
         return None
     withheld = {name.strip().lower() for name in directives.get("no-cache", "").split(",")}
@@ -131,7 +152,8 @@ def restored(
     default_ttl: float | None = None,
 ) -> Stored:
     """Return a response that was kept before, with its terms worked out anew."""
-    terms = freshness(Response(status, _unpack(head)), born, default=default_ttl) or Freshness(0.0)
+    response, expiring = Response(status, _unpack(head)), _is_expiring(url, born)
+    terms = freshness(response, born, default=default_ttl, expiring=expiring) or Freshness(0.0)
     return Stored(url, tuple(vary), variant, status, head, born, terms)
 
 
@@ -145,19 +167,24 @@ def invalidated(request: Request, response: Response) -> set[str]:
     if request.method in _SAFE or response.status >= 400:
         return set()
     named = (response.fields.get(name) for name in ("location", "content-location"))
-    # A signed link's query is a credential, and names no other object.
+    # A signed request's query is a credential or a part's number, and names no other object.
     bare = request.url.partition("?")[0] if is_signed(request) else request.url
     return {request.url, bare, *filter(None, map(request.resolve, named))}
+
+
+def _is_expiring(url: str, now: float) -> bool:
+    return has_token(url, now) and not is_store_link(url)
 
 
 def _selector(
     request: Request, response: Response, vary: tuple[str, ...]
 ) -> tuple[tuple[str, ...], str]:
+    exact = not is_media(response)
     negotiated = "accept-encoding" in vary and response.status < 300
     if negotiated and (coding := coding_of(request.fields, response.fields)):
         vary = tuple(name for name in vary if name != "accept-encoding")
-        return vary, f"{variant(request, vary)};{coding}"
-    return vary, variant(request, vary)
+        return vary, f"{variant(request, vary, exact=exact)};{coding}"
+    return vary, variant(request, vary, exact=exact)
 
 
 def _unpack(head: str) -> Fields:

@@ -61,7 +61,9 @@ def vouched(
     if hint and header.decode(hint):
         lines.append((header.NAME, hint))
     target = url.removeprefix(upload.authority)
-    view = Request("GET", upload.scheme, upload.authority, target, as_a_viewer(upload.fields))
+    view = upload._replace(
+        method="GET", target=target, fields=as_a_viewer(upload.fields), has_body=False
+    )
     return view, Response(200, fields.replacing(*lines))
 
 

@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 
 from .fields import Fields
-from .messages import Request
+from .messages import Request, Response
 
 # Web frameworks obey many fields without naming them in Vary, so one client could choose what all
 # see. Any extension field therefore selects a variant, as does one whose name speaks of where a
@@ -16,8 +16,21 @@ _ROUTING = re.compile(
 )
 # These name the client or the request, so as variants they would let nothing be shared.
 _UNIQUE = re.compile(
-    r"-(for|ip|address)$|(request|correlation|cf)-?id$|trace"
-    r"|^x-(b3-|datadog-|(varnish|timer|request-start|azure-ref)$)"
+    r"-(for|ip|address)$|(request|correlation|cf|playback-session)-?id$|trace"
+    r"|(client|real|remote|source)-port$|^x-(b3-|datadog-|(varnish|timer|request-start|azure-ref)$)"
+)
+# Any other field is taken for an id if its value looks like one: a UUID, a time or an address, and
+# not a word, a small number, a host or a path. The exceptions say where to, who asks, or for what.
+_ID = re.compile(r"(?!/|.*://|.*\.[a-z]+(:\d+)?$)((?=.*\d).{5,}|[\w+/=-]{20,})")
+_NEVER_ID = re.compile(
+    r"auth|token|secret|sign|key|pass|cred|cert|verif|user|account|tenant|version|range"
+    r"|(\b|_)(host|server|port|prefix|ur[il]|path|script|site|shop|org|project|bucket|customer"
+    r"|dn|serial|subject|fingerprint|image|file|variant|size|format|crop|resolution|rendition"
+    r"|bitrate)(\b|_)"
+)
+_MEDIA = re.compile(
+    r"(image|video|audio|font)/|\w+/(octet-stream|mp4|ogg|dash\+xml|[\w.-]*mpegurl)|text/vtt",
+    re.IGNORECASE,
 )
 _ADDRESS = r'(for|by)=([\w.:-]+|"[\w.:\[\]-]+")'
 _FORWARDED_ADDRESS = re.compile(rf"(^|(?<=[;, ])){_ADDRESS}(?=$|[;,])", re.IGNORECASE)
@@ -34,19 +47,36 @@ def varies_on(fields: Fields) -> tuple[str, ...]:
     return tuple(sorted(names))
 
 
-def variant(request: Request, names: tuple[str, ...]) -> str:
-    """Return a text that is equal for requests of one URL that agree in scheme and these fields.
+def variant(request: Request, names: tuple[str, ...], *, exact: bool = False) -> str:
+    """Return a text that is equal for requests of one URL, scheme, destination and these fields.
 
-    It holds a digest of the values, so that no cookie or credential is kept.
+    It holds a digest of the values, so that no cookie or credential is kept. Unless it is to be
+    ``exact``, an id counts only by its field's name. So media is shared behind any load balancer,
+    and yet no client's field has a say in what is sent to those who lack that field.
     """
     fields = request.fields
     present = {name for name in fields.names if name in names or _is_obeyed(name)}
-    values = [(name, _normal(fields, name)) for name in sorted(present)]
+    ids = set() if exact else _ids(fields, names)
+    values = [(name, None if name in ids else _normal(fields, name)) for name in sorted(present)]
     if "forwarded" in present and "forwarded" not in names:
         values = [each for each in values if each[0] != "forwarded"] + _forwarded(fields)
+    if request.destination:
+        values.append((":destination", tuple(request.destination)))
     if not values:
         return request.scheme
     return f"{request.scheme}:{hashlib.sha256(ascii(values).encode()).hexdigest()}"
+
+
+def without_ids(request: Request, names: tuple[str, ...]) -> Request:
+    """Return a request without the fields that look like ids, unless they are among ``names``."""
+    ids = _ids(request.fields, names)
+    return request._replace(fields=request.fields.without(ids)) if ids else request
+
+
+def is_media(response: Response) -> bool:
+    """Say whether a response is an image, a video or the like, and no page, redirect or error."""
+    kind = response.fields.get("content-type") or "application/octet-stream"
+    return response.status == 200 and bool(_MEDIA.match(kind))
 
 
 def as_a_viewer(upload: Fields) -> Fields:
@@ -58,6 +88,16 @@ def as_a_viewer(upload: Fields) -> Fields:
 @lru_cache(maxsize=256)
 def _is_obeyed(name: str) -> bool:
     return (name.startswith("x-") or bool(_ROUTING.search(name))) and not _UNIQUE.search(name)
+
+
+def _ids(fields: Fields, varied: tuple[str, ...]) -> set[str]:
+    return {
+        name
+        for name in filter(_is_obeyed, fields.names)
+        if name not in (*varied, "forwarded")
+        and not _NEVER_ID.search(name)
+        and _ID.fullmatch(fields.get(name) or "")
+    }
 
 
 def _forwarded(fields: Fields) -> list[tuple[str, object]]:

@@ -11,22 +11,15 @@ import time
 from collections.abc import Iterator
 from contextlib import suppress
 from operator import itemgetter
-from typing import NamedTuple
 
 from socialcache.errors import InputError
 
 from .body import DamagedError, Record
 from .disk import FileBody, Folder
 from .entry import Slice
+from .invalidations import Invalidations
 
 logger = logging.getLogger(__name__)
-
-
-class Found(NamedTuple):
-    """A sound file that has not been purged."""
-
-    record: Record
-    body: FileBody
 
 
 class Loading:
@@ -41,8 +34,7 @@ class Loading:
         self.replaced: set[str] = set()
         """The URLs that have had a response stored or removed since the start."""
         self._folder, self._journal = folder, folder.path / "purged-v1"
-        self._urls: set[str] = set()
-        self._prefixes: tuple[str, ...] = ()
+        self._purged = Invalidations(bounded=False)
         self._files: list[tuple[float, str]] = []
         self._damaged = 0
         try:
@@ -52,18 +44,19 @@ class Loading:
             raise InputError(f"cannot read {error.filename}: {error.strerror}") from None
         for line in lines:
             with suppress(ValueError, TypeError):  # A line that was cut short was never confirmed.
-                self._note(*json.loads(line))
+                url, prefix = json.loads(line)
+                self._purged.add(str(url), prefix=prefix)
 
     def purge(self, url: str, *, prefix: bool, durably: bool) -> None:
         """Keep the files of a URL, or of all that start with it, from being loaded."""
-        self._note(url, prefix)
+        self._purged.add(url, prefix=prefix)
         with self._journal.open("a", buffering=1) as journal:
             journal.write(f"\n{json.dumps([url, prefix])}\n")
             if durably:
                 os.fsync(journal.fileno())
 
-    def step(self) -> Found | None:
-        """List one file or, once all are listed, read the least recently used."""
+    def step(self) -> tuple[Record, FileBody] | None:
+        """List one file or, once all are listed, return the least recently used if it is sound."""
         if self._scan:
             if file := next(self._scan, None):
                 self._files.append(file)
@@ -79,13 +72,7 @@ class Loading:
             self._finish()
         return None
 
-    def _note(self, url: str, prefix: bool) -> None:
-        if prefix:
-            self._prefixes += (str(url),)
-        else:
-            self._urls.add(url)
-
-    def _read(self, path: str) -> Found | None:
+    def _read(self, path: str) -> tuple[Record, FileBody] | None:
         with FileBody(path) as body:
             body.kept = True
             try:
@@ -93,9 +80,8 @@ class Loading:
             except DamagedError:
                 self._damaged += 1
             else:
-                url = record.stored.url
-                if url not in self._urls and not url.startswith(self._prefixes):
-                    return Found(record, body)
+                if not self._purged.since(0, record.stored.url):
+                    return record, body
             body.drop()
         return None
 

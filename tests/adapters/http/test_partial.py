@@ -3,8 +3,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from socialcache.slices import covering, extent, within
+from socialcache_adapters.http.errors import is_own_error
 from socialcache_adapters.http.partial import asking_for, content_of, has_chosen_end, version_of
-from socialcache_adapters.http.withdrawal import is_own_error
 
 from .heads import NOW, date, request, response
 

@@ -66,8 +66,8 @@ def test_a_purge_while_loading_stays_purged(start, tmp_path, steps, crash):
 
 @pytest.mark.parametrize("policy", ["lru", "socialcache"])
 def test_what_is_stored_meanwhile_is_newest_and_is_not_replaced(start, policy):
-    with start("4", policy) as store, store.room.new_body() as unfinished:
-        store.room.grow(unfinished, bytes(300_000))
+    with start("4", policy) as store, store.allocator.new_body() as unfinished:
+        store.allocator.grow(unfinished, bytes(300_000))
         put(store, at("a/1"), b"new")
         finish(store)
         assert read(store.find(at("a/1"))) == b"new"
@@ -79,8 +79,8 @@ def test_what_is_stored_meanwhile_is_newest_and_is_not_replaced(start, policy):
 @pytest.mark.parametrize(("validator", "offsets"), [('"1"', [0, 1]), ('"2"', [1])])
 def test_a_slice_on_disk_joins_only_its_own_version(start, validator, offsets):
     def put_slice(store, validator, offset):
-        with store.room.new_body() as body:
-            store.room.grow(body, b"x")
+        with store.allocator.new_body() as body:
+            store.allocator.grow(body, b"x")
             store.put(at("v"), Record(head(at("v")), Version(validator, 2, 1), offset), body)
 
     with start() as store:
@@ -125,7 +125,7 @@ def test_a_shortage_deletes_nothing(start, monkeypatch, call, error):
 
 
 def test_the_default_lifetime_holds_after_a_restart(start):
-    with start() as store, store.room.new_body() as body:
+    with start() as store, store.allocator.new_body() as body:
         store.put(at("c"), Record(to_store(at("c"), response(), NOW, NOW, default_ttl=5)), body)
     with start(default_ttl=70) as store:
         finish(store)

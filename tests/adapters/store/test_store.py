@@ -11,8 +11,8 @@ from socialcache.errors import InputError
 from socialcache.policies import table
 from socialcache_adapters.http.storing import to_store
 from socialcache_adapters.store.body import Record
-from socialcache_adapters.store.changes import Changes
 from socialcache_adapters.store.disk import Folder
+from socialcache_adapters.store.invalidations import Invalidations
 from socialcache_adapters.store.store import ENTRY_BYTES, Store
 from tests.adapters.http.heads import NOW, request, response
 
@@ -27,8 +27,8 @@ def head(asked, *lines):
 
 
 def put(store, asked, content, *lines):
-    with store.room.new_body() as body:
-        assert store.room.grow(body, content)
+    with store.allocator.new_body() as body:
+        assert store.allocator.grow(body, content)
         return store.put(asked, Record(head(asked, *lines)), body)
 
 
@@ -68,7 +68,7 @@ def test_the_index_and_the_policy_agree_after_every_step(policy, steps):
         entries = [entry for name in "abcd" for entry in store.variants(f"site.test/{name}")]
         assert len(entries) == len(store)
         assert sum(entry.slices[0].cost for entry in entries) == store.size <= 12_000
-        assert store.room.used == 0
+        assert store.allocator.used == 0
 
 
 def test_keys_and_fields_count():
@@ -98,21 +98,21 @@ def test_a_variant_in_use_outlasts_a_strangers():
 
 def test_bodies_outside_the_cache_share_half_the_capacity_and_small_ones_a_reserve():
     store = new_store("100MB")
-    assert store.room.new_body(50_000_001) is None
+    assert store.allocator.new_body(50_000_001) is None
     entry = put(store, request(), bytes(1_000_000)).entry
-    with store.room.new_body(49_000_000):
+    with store.allocator.new_body(49_000_000):
         with entry.body:
             store.remove(entry)
-            assert store.room.new_body(8_000_001) is None
+            assert store.allocator.new_body(8_000_001) is None
             assert read(entry) == bytes(1_000_000)
-        with store.room.new_body() as growing:
-            assert store.room.grow(growing, bytes(8_250_000))
-            assert not store.room.grow(growing, b"1")
-    assert store.room.used == 0
+        with store.allocator.new_body() as growing:
+            assert store.allocator.grow(growing, bytes(8_250_000))
+            assert not store.allocator.grow(growing, b"1")
+    assert store.allocator.used == 0
 
 
 def test_a_change_is_assumed_once_it_is_forgotten():
-    changes = Changes()
+    changes = Invalidations()
     changes.add("first")
     assert changes.since(0, "first") and not changes.since(0, "other")
     for number in range(20_000):
@@ -122,7 +122,7 @@ def test_a_change_is_assumed_once_it_is_forgotten():
 
 
 def test_a_prefix_voids_what_starts_with_it_and_everything_once_it_is_forgotten():
-    changes = Changes()
+    changes = Invalidations()
     changes.add("a/1/", prefix=True)
     assert [changes.since(0, url) for url in ("a/1/x", "a/12/x")] == [True, False]
     for number in range(500):

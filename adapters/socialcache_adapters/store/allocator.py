@@ -1,4 +1,4 @@
-"""The bound on bodies that are outside the cache: being filled, or evicted while being sent."""
+"""New bodies, and the bound on those outside the cache: being filled, or sent after eviction."""
 
 import math
 from collections.abc import Callable
@@ -17,7 +17,7 @@ _SMALLEST_CLAIM = 16_000
 _RESERVE = 32e6
 
 
-class Room:
+class Allocator:
     """Hands out bodies, and lets them grow to half the capacity in all, plus a small reserve."""
 
     def __init__(
