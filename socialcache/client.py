@@ -9,13 +9,14 @@ import requests
 
 from . import header
 from .errors import InputError
+from .naming import media_name
 from .places import Place, distance_km
 from .priority import Weights
 from .textfile import Source
 from .topology import Topology, load_topology
 from .weights_file import load_weights
 
-__all__ = ["Client", "metadata"]
+__all__ = ["Client", "media_name", "metadata"]
 
 
 def metadata(

@@ -10,8 +10,9 @@ from urllib.parse import quote, unquote_to_bytes, urljoin, urlsplit
 from wsgiref.types import StartResponse, WSGIApplication, WSGIEnvironment
 
 from . import header
+from .naming import media_name
 
-__all__ = ["ASGIHints", "WSGIHints", "vouch"]
+__all__ = ["ASGIHints", "WSGIHints", "media_name", "vouch"]
 
 _Headers = list[tuple[str, str]]
 _Message = MutableMapping[str, Any]

@@ -13,12 +13,13 @@ from wsgiref.types import StartResponse, WSGIEnvironment
 import networkx as nx
 
 from socialcache import Weights, effective_size, header
-from socialcache.origin import WSGIHints, vouch
+from socialcache.origin import WSGIHints, media_name, vouch
 
 Answer = tuple[str, dict[str, str], bytes]
 
 TYPES = {"image/jpeg", "image/png", "image/gif", "image/webp"}
 LARGEST = 10_000_000
+KEY = secrets.token_bytes()  # A real site keeps one key for good, with its other secrets.
 
 # An edge a -> b means that a follows b.
 graph = nx.DiGraph([("bo", "ada"), ("cy", "ada"), ("di", "ada"), ("ada", "bo"), ("di", "cy")])
@@ -33,13 +34,14 @@ def upload(user: str, environ: WSGIEnvironment) -> Answer:
     body = environ["wsgi.input"].read(int(length))
     if kind not in TYPES or len(body) < int(length):
         return refusal("415 Unsupported Media Type", "Send a whole JPEG, PNG, GIF or WebP image.")
-    path = f"/media/{secrets.token_hex(8)}"
+    path = f"/media/{media_name(body, KEY)}"
     served = {
         "Content-Type": kind,
         "Cache-Control": "public, max-age=86400",
         "X-Content-Type-Options": "nosniff",
     }
-    media[path] = served, body
+    # Two users who post one file share it, and the second may not change its type.
+    served, _ = media.setdefault(path, (served, body))
     posts.append({"user": user, "media": path})
     # This site knows its graph, so it sets the priority itself. Leave it out to take the client's.
     priority = header.encode(Weights().boost(effective_size(graph, user), len(body)), time.time())

@@ -48,6 +48,20 @@ def test_a_post_reaches_its_followers_feeds_and_is_served_by_the_caches(site):
     assert priority.boost == header.round_boost(Weights().boost(1, 3))
 
 
+def test_a_file_that_two_users_post_is_one_entry_with_the_second_priority(site):
+    origin, client = site
+    first, second = (
+        client.post(f"/posts?user={user}", b"gif", influence=0, place=ROME, content_type=kind)
+        for user, kind in (("bo", "image/gif"), ("ada", "image/png"))
+    )
+    path = first.headers["Location"]
+    assert second.headers["Location"] == path
+    view = client.view(path, place=ROME)
+    assert (served_by(view), view.headers["Content-Type"]) == ("europe-central2", "image/gif")
+    # Alone, bo's post would have a boost of 5.7 seconds.
+    assert header.decode(requests.get(origin + path).headers[header.NAME]).boost == 11
+
+
 def test_it_serves_its_page_and_refuses_other_types_and_users(site):
     _, client = site
     assert "Post an image" in client.view("/").text
