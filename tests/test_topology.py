@@ -203,10 +203,19 @@ def test_a_proxys_settings_hold_for_every_node_that_has_none_of_its_own(load):
     ]
 
 
+def test_each_node_may_minimize_something_else(load):
+    topology = load('version = 1\nminimize = "Both"\n[nodes.a]\n[nodes.b]\nminimize = "requests"')
+    assert [flags(node.options) for node in topology.edges] == [
+        ["--minimize=both"],
+        ["--minimize=requests"],
+    ]
+
+
 @pytest.mark.parametrize(
     "line",
     [
         "slice = 5",
+        'minimize = "money"',
         'host = "a b"',
         "default_ttl = -1",
         'ignore_query = "a&b"',

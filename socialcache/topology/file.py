@@ -14,6 +14,7 @@ from ..capacity import parse_capacity
 from ..errors import InputError
 from ..options import parse_parameters, parse_seconds, parse_slice
 from ..places import Place
+from ..policies.table import MINIMIZE
 from ..textfile import Source, name_of, read_text
 from .tree import Node, Topology
 
@@ -149,6 +150,13 @@ def _host(value: object) -> str:
     return str(value)
 
 
+def _minimize(value: object) -> str:
+    choice = str(value).strip().lower()
+    if choice not in MINIMIZE:
+        raise InputError(f"expected one of {', '.join(MINIMIZE)}, not {value!r}")
+    return choice
+
+
 def _workers(value: object) -> int | tuple[Address, ...]:
     if isinstance(value, list):
         return tuple(map(_address, value))
@@ -178,6 +186,7 @@ _KEYS: dict[str, tuple[str, Callable[[Any], Any]]] = {
 # The keys that become flags of a node's proxies. At the top of the file they hold for every node.
 _OPTIONS: dict[str, Callable[[Any], str | bool]] = {
     "host": _host,
+    "minimize": _minimize,
     "slice": partial(_text, parse_slice),
     "default_ttl": partial(_text, parse_seconds),
     "ignore_query": partial(_text, parse_parameters),

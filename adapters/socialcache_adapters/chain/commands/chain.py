@@ -26,6 +26,7 @@ from ..plan import flags, proxies
 # These flags go to every proxy, and overrule the topology's keys.
 _PROXY_OPTIONS = (
     "host",
+    "minimize",
     "slice",
     "max_boost",
     "default_ttl",
