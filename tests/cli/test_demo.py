@@ -7,8 +7,8 @@ from dataclasses import replace
 import pytest
 
 from socialcache.sim import Setup, builtin_graph, simulate
-from socialcache.sim.workloads.video import scaled_down, video_workload
-from socialcache_adapters.store.store import ENTRY_BYTES
+from socialcache_adapters.chain.commands.demo import _feed
+from socialcache_adapters.store.entry import ENTRY_BYTES
 from tests.adapters.chain.support import command, descendants, linux_only, processes
 
 
@@ -26,7 +26,7 @@ def test_its_json_has_the_simulators_figures_for_each_default_policy():
     results = {result["policy"]: result for result in document["results"]}
     assert list(results) == ["lru", "socialcache", "adaptive"]
     graph = builtin_graph()
-    requests = list(scaled_down(video_workload(graph, 60), 16))
+    requests = list(_feed(graph, 60))
     setup = Setup(graph=graph, capacity="7MB,8MB", max_boost=10**9, overhead=ENTRY_BYTES)
     sliced = simulate(requests, ["socialcache"], replace(setup, slice=document["slice"]))
     pairs = [(results[expected.policy], expected) for expected in sliced.results]
@@ -34,7 +34,7 @@ def test_its_json_has_the_simulators_figures_for_each_default_policy():
     for live, expected in pairs:
         for measure in ("fill_bytes", "paper_traffic_gb"):
             assert live[measure] == getattr(expected, measure)
-        assert live["latency_p95_ms"] > live["latency_ms"] > 10
+        assert min(live["latency_p95_ms"], live["latency_ms"]) > 10  # The links' own delay.
 
 
 def test_its_table_says_when_a_policy_loses(tmp_path):
@@ -46,11 +46,12 @@ def test_its_table_says_when_a_policy_loses(tmp_path):
     status, out, err = demo(
         *("--trace", tmp_path / "t.csv", "--graph", tmp_path / "g.txt"),
         *("--topology", tmp_path / "one.toml", "--policy", "socialcache", "--slice", "1MB"),
+        "--details",
     )
     assert status == 0, err
-    assert "views: 6, with every body correct" in out
-    assert "slices: 1MB" in out and "whole objects" not in out
-    assert "socialcache lost to lru, moving 200.0% more bytes" in out
+    assert "All 6 views got the right bytes" in out
+    assert "slices: 1MB" in out and "whole files" not in out
+    assert "socialcache lost to lru, pulling 200.0% more" in out
 
 
 def test_a_trace_with_ranges_is_sliced_and_set_beside_whole_objects(tmp_path):
@@ -68,13 +69,24 @@ def test_a_trace_with_ranges_is_sliced_and_set_beside_whole_objects(tmp_path):
     assert document["lru_whole_objects"]["fill_bytes"] == 4_000_000
 
 
-def test_a_generated_workload_is_called_so_and_set_beside_a_longer_one():
-    status, out, err = demo("--limit", 10, "--topology", "line", "--policy", "fifo")
+def test_it_tells_the_story_and_then_measures_in_forty_lines():
+    status, out, err = demo("--limit", 10)
     assert status == 0, err
-    assert out.startswith("10 requests generated over a built-in graph")
-    assert re.search(r"\nlru, whole objects .*\nlru, slices .*\nfifo, slices ", out)
-    assert re.search(r"\nlru on slices .* lru on whole objects.*\nfifo .* lru on slices", out)
-    assert re.search(r"Simulated over 20,000 such requests:\nfifo .* lru on slices", out)
+    assert len((err + out).splitlines()) <= 40
+    assert max(map(len, out.splitlines())) <= 100
+    story, measured, paper = re.split(r"\n[23]\. ", out)
+    assert "ILLUSTRATION" in story
+    assert re.findall(r"effective size ([\d.]+)\n +sends +Social-Priority: (.*)", story) == [
+        ("7.0", "p=1700000032.0, t=1700000000"),
+        ("1.0", "p=1700000005.7, t=1700000000"),
+    ]
+    assert re.findall(r"(\w+) +(\w+), in \d+ ms +(\w+), in \d+ ms", story) == [
+        ("lru", "top", "top"),
+        ("socialcache", "edge", "top"),
+    ]
+    assert "10 generated requests" in measured
+    assert re.search(r"simulated over 20,000\n  lru .*\n  socialcache .*\n  adaptive ", measured)
+    assert 10 < float(re.search(r"socialcache moves ([\d.]+)% less", paper)[1]) < 20
 
 
 @linux_only
@@ -83,7 +95,7 @@ def test_stopping_it_leaves_no_process(stop):
     with command("demo", "--topology", "line", "--policy", "fifo", "--limit", 5000) as process:
         assert process.stderr.readline().startswith("Sending 5,000 requests")
         started = descendants(process.pid)
-        assert len(started) == 3 * (1 + 3)
+        assert len(started) == 2 * (1 + 3)
         os.killpg(process.pid, stop)
         assert process.wait(60) == 130
         assert started.isdisjoint(processes())

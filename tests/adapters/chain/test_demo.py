@@ -6,10 +6,10 @@ from socialcache.priority import PAPER_WEIGHTS
 from socialcache.sim import Request, Setup, builtin_graph, read_graph, read_trace, simulate
 from socialcache.sim.workloads.video import scaled_down, video_workload
 from socialcache.topology import Node, Topology, load_topology
-from socialcache_adapters.chain import demo
+from socialcache_adapters.chain.demo import comparison as demo
 from socialcache_adapters.chain.launcher import ChainError
 from socialcache_adapters.chain.origin import MediaStore
-from socialcache_adapters.store.store import ENTRY_BYTES
+from socialcache_adapters.store.entry import ENTRY_BYTES
 
 from .support import unshaped
 

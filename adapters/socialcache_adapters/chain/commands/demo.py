@@ -1,37 +1,51 @@
-"""Post and view real bytes through a chain of proxies on loopback, and compare policies.
+"""Show the idea in three tiers of real proxies on loopback, and compare the policies.
 
   socialcache demo
   socialcache demo --trace trace.csv.gz --graph follows.edges.gz --limit 5000
 
 Each policy gets its own origin and chain, and every body is checked. With no trace it makes a
-small feed of images and clips. One more chain runs LRU on whole objects, to tell what slices save
-from what a policy saves. Links have real delays, so allow about a minute for 1,000 requests; for
-a whole trace, 'socialcache simulate' takes seconds.
+small feed of images and clips. With a trace, or with --json, only the comparison runs. Links have
+real delays, so allow about a minute for 1,000 requests; for a whole trace, 'socialcache simulate'
+takes seconds.
 """
 
 import argparse
 import json
 import signal
+from collections.abc import Iterator
 from dataclasses import asdict
-from itertools import islice
+from itertools import chain, islice
 from typing import Any
 
-from socialcache.capacity import Capacity
+import networkx as nx
+
 from socialcache.cli.inputs import check_files, ranged, show
 from socialcache.options import parse_slice
-from socialcache.sim import Request, Result, Setup, builtin_graph, read_graph, read_trace, simulate
+from socialcache.policies import table
+from socialcache.sim import (
+    Request,
+    Setup,
+    Simulation,
+    builtin_graph,
+    read_graph,
+    read_trace,
+    simulate,
+    socialcache_workload,
+)
 from socialcache.sim.config import counts_objects
-from socialcache.sim.report.tables import fill, render
 from socialcache.sim.workloads.video import scaled_down, video_workload
-from socialcache.slices import DEFAULT_SLICE
+from socialcache.slices import DEFAULT_SLICE, covering, extent
 from socialcache.weights_file import parse_weights
 
-from ..demo import Comparison, Run, compare
+from ..demo import text
+from ..demo.comparison import Comparison, Run, compare
+from ..demo.illustration import illustrate
 
-_REQUESTS = 500
+_REQUESTS = 900
 _LONGER = 20_000
 # The generated feed and its slices are this many times smaller than life, to be quick.
 _SCALE = 16
+_SLICE = DEFAULT_SLICE // _SCALE
 # The edges turn over many times, and the middle tier has room for the largest clip whole.
 _CAPACITY = "1MB,10MB"
 # The demo's own clients forge nothing, and the paper's weights give boosts of hours.
@@ -54,6 +68,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="socialcache,adaptive",
         help="the policies to compare with lru (default: %(default)s)",
     )
+    add(
+        "--minimize",
+        choices=table.MINIMIZE,
+        default=table.MINIMIZE[0],
+        help="what adaptive pulls least of (default: %(default)s)",
+    )
     add("--topology", metavar="FILE", default="paper", help="a file, 'paper' (default) or 'line'")
     add(
         "--capacity",
@@ -64,11 +84,16 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--slice",
         metavar="SIZE",
-        help=f"or 'off' (default: {DEFAULT_SLICE // _SCALE // 1024}KiB for generated requests,"
+        help=f"or 'off' (default: {_SLICE // 1024}KiB for generated requests,"
         f" {DEFAULT_SLICE // 2**20}MiB for a trace with ranges, and off for any other)",
     )
     add("--weights", help="social=90,size=50.5,distance=0.05, or a file from 'socialcache tune'")
-    add("--json", action="store_true", help="print one JSON object in place of the table")
+    add(
+        "--details",
+        action="store_true",
+        help="add the settings, latency, tiers and whole files",
+    )
+    add("--json", action="store_true", help="print one JSON object in place of the text")
 
 
 def run(args: argparse.Namespace) -> int:
@@ -81,8 +106,8 @@ def run(args: argparse.Namespace) -> int:
     if args.trace is None:
         workload = f"requests generated over {args.graph or 'a built-in graph'}, at 1/{_SCALE} size"
         graph = graph or builtin_graph()
-        requests = list(scaled_down(video_workload(graph, args.limit or _REQUESTS), _SCALE))
-        slice_size = DEFAULT_SLICE // _SCALE
+        requests = list(_feed(graph, args.limit or _REQUESTS))
+        slice_size = _SLICE
         if capacity is None and args.topology == "paper":
             capacity = _CAPACITY
     else:
@@ -96,25 +121,56 @@ def run(args: argparse.Namespace) -> int:
         graph=graph,
         weights=None if args.weights is None else parse_weights(args.weights),
         max_boost=_MAX_BOOST,
+        minimize=args.minimize,
         slice=slice_size if args.slice is None else parse_slice(args.slice),
     )
     policies = list(dict.fromkeys(["lru", *map(str.strip, args.policy.lower().split(","))]))
     # Where a limit counts objects, a slice counts as one, so the two LRUs would differ in size.
-    whole = setup.slice is not None and not counts_objects(setup.tree())
+    comparable = setup.slice is not None and not counts_objects(setup.tree())
+    whole = comparable and (args.json or args.details)
     comparison = compare(requests, policies, setup, whole=whole, progress=True)
     if readings:
         show(readings, aside=True)
+    details = ["", *text.details(comparison, setup.slice)] if args.details else []
     if args.json:
         print(_json(comparison, workload, setup.slice))
-        return 0
-    show([*_report(comparison, workload, setup.slice), ""])
-    if graph and args.trace is None:
-        longer = scaled_down(video_workload(graph, _LONGER), _SCALE)
-        print(f"A short run is a small sample. Simulated over {_LONGER:,} such requests:")
-        show(_verdicts(simulate(longer, policies, setup).results, _baseline(comparison)))
+    elif args.trace is None:
+        assert graph is not None
+        longer = simulate(_feed(graph, _LONGER), policies, setup)
+        show(text.story({policy: illustrate(policy) for policy in ("lru", "socialcache")}))
+        print(f"\n2. MEASURED in real caches: {len(requests):,} generated requests for media")
+        show([*text.measured(comparison, longer), *details, ""])
+        show(text.paper(_the_papers_set_up()))
+        print("\nTo learn what you would save, run: socialcache simulate access.log")
     else:
+        show([f"{len(requests):,} {workload}", *text.measured(comparison), *details])
         print("A short run is a small sample: 'socialcache simulate' replays a whole trace.")
     return 0
+
+
+def _feed(graph: "nx.DiGraph[str]", length: int) -> Iterator[Request]:
+    """Yield the start of the generated feed, in which players ask for one slice at a time.
+
+    No node then reads ahead of a viewer, so no count depends on the machine's timing.
+    """
+    views = scaled_down(video_workload(graph, length), _SCALE)
+    return islice(chain.from_iterable(map(_by_slice, views)), length)
+
+
+def _by_slice(request: Request) -> Iterator[Request]:
+    if request.post or request.size <= _SLICE:
+        yield request._replace(offset=0, length=None)
+        return
+    stop = request.size if request.length is None else request.offset + request.length
+    for index in covering(request.offset, stop, _SLICE):
+        start, end = extent(index, request.size, _SLICE)
+        yield request._replace(offset=start, length=end - start)
+
+
+def _the_papers_set_up() -> Simulation:
+    """Simulate the paper's workload on its tree, with its weights and its limits in objects."""
+    graph = builtin_graph()
+    return simulate(socialcache_workload(graph), ["socialcache"], Setup(graph=graph))
 
 
 def _is_ranged(request: Request) -> bool:
@@ -148,56 +204,3 @@ def _json(comparison: Comparison, workload: str, slice_size: int | None) -> str:
         "notes": comparison.notes,
     }
     return json.dumps(document, indent=2)
-
-
-def _report(comparison: Comparison, workload: str, slice_size: int | None) -> list[str]:
-    whole, lru = comparison.whole, comparison.runs[0].counts
-    runs = {"lru, whole objects": whole} if whole else {}
-    runs |= {run.counts.policy + (", slices" if whole else ""): run for run in comparison.runs}
-    tiers = lru.tiers
-    by_tier = [
-        [tier.name, label, f"{tier.hits:,}", *fill(tier.fill_bytes, base.fill_bytes)]
-        for level, base in enumerate(tiers)
-        for label, run in runs.items()
-        for tier in [run.counts.tiers[level]]
-    ]
-    totals = [
-        [label, *fill(counts.fill_bytes, lru.fill_bytes)]
-        + [f"{milliseconds:.0f} ms" for milliseconds in latency]
-        for label, (counts, *latency) in runs.items()
-    ]
-    baseline = _baseline(comparison)
-    versus = "vs " + baseline.replace("lru", "LRU")
-    return [
-        f"{comparison.posts + comparison.views:,} {workload}",
-        f"posts: {comparison.posts:,}; views: {comparison.views:,}, with every body correct",
-        *comparison.notes,
-        "capacity of each node: " + "; ".join(f"{tier.name} {tier.capacity}" for tier in tiers),
-        f"slices: {Capacity(slice_size, in_bytes=True) if slice_size else 'off'}",
-        "weights: " + ",".join(f"{k}={v:g}" for k, v in asdict(comparison.weights).items()),
-        "",
-        render([["tier", "policy", "hits", "pulled from above", versus], *by_tier]),
-        "",
-        render([["policy", "fill", versus, "mean latency", "95th percentile"], *totals]),
-        "",
-        "Fill is what views pulled over the counted links; less is better.",
-        *([_verdict(baseline, lru, "lru on whole objects", whole.counts)] if whole else []),
-        *_verdicts([run.counts for run in comparison.runs], baseline),
-    ]
-
-
-def _baseline(comparison: Comparison) -> str:
-    return "lru on slices" if comparison.whole else "lru"
-
-
-def _verdicts(results: list[Result], baseline: str) -> list[str]:
-    lru, *others = results
-    return [_verdict(result.policy, result, baseline, lru) for result in others]
-
-
-def _verdict(name: str, result: Result, rival: str, base: Result) -> str:
-    change = result.fill_bytes / base.fill_bytes - 1 if base.fill_bytes else 0
-    if abs(change) < 0.0005:
-        return f"{name} tied with {rival}."
-    outcome, amount = ("beat", "fewer") if change < 0 else ("lost to", "more")
-    return f"{name} {outcome} {rival}, moving {abs(change):.1%} {amount} bytes."

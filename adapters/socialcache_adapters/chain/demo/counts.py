@@ -9,8 +9,8 @@ from contextlib import closing
 from socialcache.address import Address
 from socialcache.sim.hierarchy import Tally
 
-from . import plan
-from .launcher import Chain, ChainError
+from .. import plan
+from ..launcher import Chain, ChainError
 
 _VIEWS = ("hit", "stale", "revalidated", "collapsed", "miss")
 _SETTLING_SECONDS = 60

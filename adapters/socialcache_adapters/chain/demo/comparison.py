@@ -23,9 +23,9 @@ from socialcache.sim.parallel import bar
 from socialcache.sim.routing import RoutedTrace
 from socialcache.sim.simulator import notes
 
+from ..launcher import Chain, ChainError
+from ..origin import MediaStore, serving
 from .counts import tallies
-from .launcher import Chain, ChainError
-from .origin import MediaStore, serving
 from .viewers import Media, Viewers, Visit
 
 # The signals that are known at the time of posting, which is when the header is made.
@@ -86,6 +86,7 @@ def compare(
             origin = MediaStore()
             url = stack.enter_context(serving(origin.app))
             options = ["--policy", policy, "--max-boost", str(clamp), "--trace-time"]
+            options += ["--minimize", setup.minimize]
             options += ["--slice", f"{slice_size}B" if slice_size else "off"]
             chain = stack.enter_context(
                 Chain(trace.tree, url, options, free_ports=True, admin=True)

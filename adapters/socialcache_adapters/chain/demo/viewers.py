@@ -15,9 +15,9 @@ from socialcache.client import Client
 from socialcache.sim import Request
 from socialcache.topology import Node, Topology
 
-from ..proxy.settings import TRACE_TIME
-from .launcher import ChainError
-from .origin import MediaStore
+from ...proxy.settings import TRACE_TIME
+from ..launcher import ChainError
+from ..origin import MediaStore
 
 _SITE = "http://media.example"
 # A visit's boost is already worked out, in its policy's own unit.
