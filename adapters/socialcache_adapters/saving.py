@@ -26,12 +26,17 @@ class Saving:
         self.fill_bytes = 0
         """What the cache's misses have pulled."""
         self.fill_requests = 0
-        self._capacity = capacity
+        self.capacity = capacity
+        self._max_keys = max_keys
         # A smaller object is followed with probability cost / least, and then counts as least.
         self._least = capacity / max_keys
         self._lru: OrderedDict[int, float] = OrderedDict()
         self._used = self._saved_bytes = self._saved_requests = 0.0
         self._lru_bytes = self._lru_requests = 0
+
+    def resize(self, capacity: float) -> None:
+        """Give the LRU another capacity. What it has counted stays."""
+        self.capacity, self._least = capacity, capacity / self._max_keys
 
     def hit(self, key: Hashable, size: int, cost: float | None = None) -> None:
         """Note a request that the cache answered from what it had stored."""
@@ -75,6 +80,16 @@ class Saving:
         self._lru_requests = max(self._lru_requests, estimate)
         return self._lru_requests
 
+    @property
+    def of_bytes(self) -> float:
+        """The share of LRU's bytes that the cache did not pull, which is negative for a loss."""
+        return 1 - self.fill_bytes / self.lru_fill_bytes if self.lru_fill_bytes else 0.0
+
+    @property
+    def of_requests(self) -> float:
+        """The same share of LRU's misses."""
+        return 1 - self.fill_requests / self.lru_fill_requests if self.lru_fill_requests else 0.0
+
     def counters(self) -> list[tuple[str, str, int]]:
         """Return the name, meaning and value of each metric, without prefix or ``_total``."""
         return [
@@ -86,13 +101,11 @@ class Saving:
 
     def __str__(self) -> str:
         """Return the line that a cache prints as it stops."""
-        pulled, lru = self.fill_bytes, self.lru_fill_bytes
-        saving = 1 - pulled / lru if lru else 0.0
-        misses, lru_misses = self.fill_requests, self.lru_fill_requests
-        fewer = 1 - misses / lru_misses if lru_misses else 0.0
         return (
-            f"saving over LRU: {saving:.1%} (fill_bytes={pulled} lru_fill_bytes={lru}),"
-            f" and {fewer:.1%} of requests ({misses} against {lru_misses})"
+            f"saving over LRU: {self.of_bytes:.1%}"
+            f" (fill_bytes={self.fill_bytes} lru_fill_bytes={self.lru_fill_bytes}),"
+            f" and {self.of_requests:.1%} of requests"
+            f" ({self.fill_requests} against {self.lru_fill_requests})"
         )
 
     def _use(self, key: Hashable, cost: float) -> tuple[bool, float]:
@@ -103,9 +116,9 @@ class Saving:
             return False, 0.0
         held = lru.pop(name, 0.0)
         self._used -= held
-        if room <= self._capacity:
+        if room <= self.capacity:
             lru[name] = room
             self._used += room
-            while self._used > self._capacity and lru:
+            while self._used > self.capacity and lru:
                 self._used -= lru.popitem(last=False)[1]
         return held > 0, room / cost

@@ -1,41 +1,64 @@
 """The admin listener: ``/health``, ``/metrics`` under the proxy's names, and ``PURGE``."""
 
 import hmac
+import re
 import socket
 import threading
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager, nullcontext, suppress
 from functools import partial
 from http.server import BaseHTTPRequestHandler
 from itertools import islice
+from pathlib import Path
 from socketserver import ThreadingTCPServer
 from typing import Any
 
 from socialcache.address import Address
 from socialcache.errors import InputError
 
+from . import control
 from .host import PURGE_TOKEN, Host, purge_token
 from .service import Service
+from .target import parse_target
 
 _RESULTS = ("hit", "stale", "revalidated", "miss", "pass")
 _PATIENCE = 10
 _PURGE_STEPS = 500
 
 
-@contextmanager
-def listening(address: Address, service: Service) -> Iterator[None]:
+def listening(address: Address, service: Service) -> AbstractContextManager[None]:
     """Answer at an address, in other threads."""
+    family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+    try:
+        return _serving(_server(family, address, partial(_Handler, service, None)))
+    except OSError as error:
+        raise InputError(f"--admin: cannot listen on {address}: {error.strerror}") from None
 
+
+def taking_commands(folder: Path, service: Service) -> AbstractContextManager[None]:
+    """Answer the purge commands for a folder, in other threads."""
+    try:
+        handler = partial(_Handler, service, folder)
+        return _serving(_server(socket.AF_UNIX, control.address(folder), handler))
+    except OSError as error:
+        service.host.warn("--purge will not find this process", str(error))
+        return nullcontext()
+
+
+def _server(
+    family: socket.AddressFamily, address: Any, handler: Callable[..., Any]
+) -> ThreadingTCPServer:
     class Server(ThreadingTCPServer):
-        address_family = socket.AF_INET6 if ":" in address.host else socket.AF_INET
+        address_family = family
         allow_reuse_address = daemon_threads = True
         request_queue_size = socket.SOMAXCONN
 
-    try:
-        server = Server(address, partial(_Handler, service))
-    except OSError as error:
-        raise InputError(f"--admin: cannot listen on {address}: {error.strerror}") from None
+    return Server(address, handler)
+
+
+@contextmanager
+def _serving(server: ThreadingTCPServer) -> Iterator[None]:
     with server:
         threading.Thread(target=server.serve_forever, args=(0.1,), daemon=True).start()
         try:
@@ -56,7 +79,7 @@ def metrics(host: Host[Any]) -> str:
         *(evictor.saving.counters() if evictor.saving else ()),
     ]
     gauges = [
-        ("capacity_bytes", "The capacity.", evictor.settings.capacity),
+        ("capacity_bytes", "The capacity.", evictor.held.maxsize),
         ("stored_objects", "Responses that the policy holds.", len(evictor.held)),
         ("stored_bytes", "The storage that they take.", evictor.held.currsize),
     ]
@@ -78,8 +101,9 @@ def _family(name: str, meaning: str, kind: str, samples: dict[str, Any]) -> list
 class _Handler(BaseHTTPRequestHandler):
     timeout = _PATIENCE
 
-    def __init__(self, service: Service, *args: Any) -> None:
-        self._host, self._lock = service.host, service.lock
+    def __init__(self, service: Service, folder: Path | None, *args: Any) -> None:
+        """``folder`` is that of the socket for commands, whose callers need no token."""
+        self._host, self._lock, self._folder = service.host, service.lock, folder
         with suppress(ConnectionError):
             super().__init__(*args)
 
@@ -100,27 +124,40 @@ class _Handler(BaseHTTPRequestHandler):
     do_HEAD = do_GET
 
     def do_PURGE(self) -> None:
-        token = purge_token()
-        if token is None or self._host.evictor.settings.dry_run:
+        if self._host.evictor.settings.dry_run or not (self._folder or purge_token()):
             return self._answer(403, f"PURGE is off in a dry run, and without {PURGE_TOKEN}.")
-        scheme, _, offered = self.headers.get("Authorization", "").partition(" ")
-        if scheme.lower() != "bearer" or not hmac.compare_digest(
-            offered.strip().encode("latin-1"), token.encode(errors="surrogateescape")
-        ):
+        if not self._authorized():
             return self._answer(401, "PURGE needs the token.")
-        target = self.requestline.split()[1]  # ``path`` has lost any second slash at its start.
-        if not (target.startswith("/") and target.isascii() and target.isprintable()):
-            return self._answer(400, "Write a path, with its percent signs, as viewers send it.")
         try:
-            return self._answer(200, f"Purged {self._purge(target)}.")
+            return self._answer(200, f"Purged {self._purge(self._url())}.")
+        except InputError as error:
+            return self._answer(400, str(error))
         except OSError as error:
-            return self._answer(500, f"The purge failed: {error}")
+            return self._answer(500, str(error) if self._folder else f"The purge failed: {error}")
 
     def log_message(self, format: str, *args: Any) -> None:
         pass
 
-    def _purge(self, target: str) -> int:
-        steps, removed = self._host.purge(target), 0
+    def _authorized(self) -> bool:
+        if self._folder:
+            return control.may_purge(self.connection, self._folder)
+        scheme, _, offered = self.headers.get("Authorization", "").partition(" ")
+        token = (purge_token() or "").encode(errors="surrogateescape")
+        return scheme.lower() == "bearer" and hmac.compare_digest(
+            offered.strip().encode("latin-1"), token
+        )
+
+    def _url(self) -> str:
+        url = self.requestline.split()[1]  # ``path`` has lost any second slash at its start.
+        if not (url.isascii() and url.isprintable()):
+            raise InputError("Write the URL with its percent signs, as viewers send it.")
+        # A client that was not told of a site sends this listener's own address, with its port.
+        site = self.headers.get("Host", "").strip()
+        named = re.fullmatch(r"[\w.-]+", site) and self.connection.getsockname()[1] != 80
+        return str(parse_target(f"https://{site}{url}" if named and url.startswith("/") else url))
+
+    def _purge(self, url: str) -> int:
+        steps, removed = self._host.purge(url), 0
         while True:
             with self._lock:
                 counts = list(islice(steps, _PURGE_STEPS))

@@ -3,7 +3,8 @@
 import argparse
 import signal
 import sys
-from contextlib import closing, nullcontext
+from contextlib import ExitStack, closing
+from pathlib import Path
 from typing import Any
 
 from socialcache import header
@@ -53,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser, host: str) -> argparse._Argum
         type=seconds,
         default=60,
         metavar="SECONDS",
-        help="the pause between checks for what the log missed (default: %(default)g)",
+        help="the pause between printed lines, and checks of the cache (default: %(default)g)",
     )
     add(
         "--trace-time",
@@ -68,17 +69,19 @@ def add_arguments(parser: argparse.ArgumentParser, host: str) -> argparse._Argum
     return group
 
 
-def settings(args: argparse.Namespace) -> Settings:
-    """Check the shared options."""
-    if args.capacity is None:
+def settings(args: argparse.Namespace, capacity: float | None = None) -> Settings:
+    """Check the shared options. ``capacity`` is the host's own, for want of --capacity."""
+    if args.capacity is not None:
+        capacity = size(args.capacity)
+    if capacity is None:
         raise InputError("--capacity is required, as in --capacity 10GB")
     return Settings(
         table.lookup(args.policy, live=True, minimize=args.minimize),
-        size(args.capacity),
+        capacity,
         max_boost=args.max_boost,
         trace_time=args.trace_time,
         dry_run=args.dry_run,
-        measure=args.dry_run or args.admin is not None,
+        measure=True,
     )
 
 
@@ -96,14 +99,15 @@ def refuse(args: argparse.Namespace, *more: str) -> None:
             raise InputError(f"--{name} belongs to the configuration: add --print-config")
 
 
-def serve(host: Host[Any], args: argparse.Namespace) -> int:
-    """Run beside a host until a signal comes."""
+def serve(host: Host[Any], args: argparse.Namespace, folder: Path | None = None) -> int:
+    """Run beside a host until a signal comes. Purge commands find the process by ``folder``."""
     signals: list[int] = []
     service = Service(host, args.sweep, report)
-    with (
-        closing(host),
-        admin.listening(parse_address(args.admin), service) if args.admin else nullcontext(),
-    ):
+    with closing(host), ExitStack() as listeners:
+        if args.admin:
+            listeners.enter_context(admin.listening(parse_address(args.admin), service))
+        if folder and not args.dry_run:
+            listeners.enter_context(admin.taking_commands(folder, service))
         for number in (signal.SIGINT, signal.SIGTERM):
             signal.signal(number, lambda number, _: signals.append(number))
         service.run(lambda: bool(signals))

@@ -7,6 +7,7 @@ from itertools import chain
 from typing import Any
 
 from .host import Host
+from .status import holdings, status
 
 _PAUSE = 0.01
 _STEPS_TAKE = 0.005
@@ -39,22 +40,11 @@ class Service:
                 if (objects := evictor.due()) and not evictor.settings.dry_run:
                     host.remove(objects)
             if done:
-                self._report(f"{'swept' if ready else 'ready'}: {self._totals()}")
+                self._report(status(host) if ready else f"ready: {holdings(host)}")
                 steps, due, ready = host.sweep(), time.monotonic() + self._sweep_every, True
             # Even the shortest sleep lets a thread that waits for the lock take it.
             time.sleep(_PAUSE if ready and not behind else 1e-6)
-        self._report(f"stopped: {self._totals()}")
-
-    def _totals(self) -> str:
-        evictor = self.host.evictor
-        dry_run = evictor.settings.dry_run
-        totals = (
-            f"requests={self.host.requests.total()} deleted={0 if dry_run else evictor.evictions}"
-            f" files={len(evictor.held)} bytes={evictor.held.currsize}"
-        )
-        if evictor.saving:
-            totals += f"; {'in this dry run, the ' * dry_run}{evictor.saving}"
-        return totals
+        self._report(f"stopped: {status(host)}")
 
 
 def _advance(steps: Iterator[None]) -> bool:
