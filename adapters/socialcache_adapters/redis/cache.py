@@ -73,7 +73,7 @@ class RedisCache(Policy[K, V]):
         return self.__missing__(key) if data is None else self._loads(data)
 
     def __setitem__(self, key: K, value: V) -> None:
-        if not self.put(key, value):
+        if not RedisCache.put(self, key, value):  # A subclass's own put may call this.
             raise ValueError("value too large")
 
     def __delitem__(self, key: K) -> None:
@@ -128,6 +128,11 @@ class RedisCache(Policy[K, V]):
             raise not_a_hint(hint)
         if not self._on_key("rehint", key, hint.boost):
             raise KeyError(key)
+
+    def resize(self, maxsize: float) -> None:
+        """Change this client's ``maxsize``, and evict until the rest fits."""
+        super().resize(maxsize)
+        self._share = float(maxsize / len(self._shards.all))
 
     def pop(self, key: K, default: Any = _ABSENT) -> Any:
         """Remove and return a value. Of several clients that try, one gets it."""

@@ -203,6 +203,8 @@ end
 -- redis-py sends a command again when its reply is lost. Each removal brings a token, so that the
 -- repeat answers 0 and takes no second entry.
 local function take(entry, token, reply)
+  -- This removes nothing. A replica refuses it, and so cannot say that the primary lacks the key.
+  redis.call('HDEL', entries, '#')
   local tokens = redis.call('HGET', entries, '#removals') or ''
   if string.find(tokens, token, 1, true) then
     return 0

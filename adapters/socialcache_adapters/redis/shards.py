@@ -9,14 +9,20 @@ from typing import Any, NamedTuple
 
 from redis import Redis, RedisCluster
 from redis.crc import REDIS_CLUSTER_HASH_SLOTS, key_slot
-from redis.exceptions import NoScriptError, RedisClusterException, RedisError
+from redis.exceptions import (
+    ClusterError,
+    NoScriptError,
+    RedisClusterException,
+    RedisError,
+    ResponseError,
+)
 
 _LAYOUT_VERSION = 1
 _MAX_SHARDS = 1024
 _SCRIPT = files(__package__).joinpath("shard.lua").read_bytes()
 _DIGEST = hashlib.sha1(_SCRIPT, usedforsecurity=False).hexdigest()
 _FAILURES = (RedisError, RedisClusterException)
-_PLAIN_READS = {"get": "HGET", "peek": "HGET", "setdefault": "HGET", "contains": "HEXISTS"}
+_PLAIN_READS = {"get": "hget", "peek": "hget", "setdefault": "hget", "contains": "hexists"}
 
 
 class RedisCacheError(RedisError):
@@ -64,11 +70,11 @@ class Shards:
         """
         clock = "" if time is None else time
         try:
-            return self._run(len(shard), *shard, verb, self._layout, clock, key, *more)
+            return self._run_on_primary(shard, verb, self._layout, clock, key, *more)
         except _FAILURES as error:
             if verb in _PLAIN_READS and not str(error).startswith("LAYOUT"):
                 with suppress(*_FAILURES):
-                    reply = self._client.execute_command(_PLAIN_READS[verb], shard.values, key)
+                    reply = getattr(self._client, _PLAIN_READS[verb])(shard.values, key)
                     if reply is not None or verb != "setdefault":
                         return reply
             raise self.error(str(error)) from error
@@ -77,12 +83,23 @@ class Shards:
         """Return an error that names the cache."""
         return RedisCacheError(f"Redis cache {self.name!r}: {cause}")
 
-    def _run(self, *arguments: object) -> Any:
+    def _run_on_primary(self, shard: Shard, *arguments: object) -> Any:
         try:
-            return self._client.evalsha(_DIGEST, *arguments)
+            return self._run(shard, *arguments)
+        except ResponseError as error:
+            if isinstance(error, ClusterError):  # The client has tried all that it can.
+                raise
+        # A server that has become a replica runs a script up to its first write, and the error is
+        # not one that a client follows. A plain write, which removes nothing, moves it as SET does.
+        self._client.hdel(shard.entries, "#")
+        return self._run(shard, *arguments)
+
+    def _run(self, shard: Shard, *arguments: object) -> Any:
+        try:
+            return self._client.evalsha(_DIGEST, len(shard), *shard, *arguments)
         except NoScriptError:
             # SCRIPT LOAD would need every node of a cluster to be up.
-            return self._client.eval(_SCRIPT, *arguments)
+            return self._client.eval(_SCRIPT, len(shard), *shard, *arguments)
 
 
 def _tags(name: str, count: int) -> list[str]:

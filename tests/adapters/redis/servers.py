@@ -20,14 +20,17 @@ def connect(port, clustered, retries=0):
 
 
 class Node:
-    """One redis-server process, with a client of its own."""
+    """One server process, with a client of its own."""
 
-    def __init__(self, folder, clustered):
+    def __init__(self, folder, clustered, server="redis-server", arguments=()):
         with socket.create_server((HOST, 0)) as one, socket.create_server((HOST, 0)) as two:
             self.port, self.bus = one.getsockname()[1], two.getsockname()[1]
         self.client = connect(self.port, clustered=False)
-        self._command = [program("redis-server", "redis-server"), "--bind", HOST, "--save", ""]
+        self._command = [program(server, server), *arguments, "--bind", HOST]
         self._command += ["--port", str(self.port), "--dir", str(folder)]
+        if "--sentinel" not in arguments:
+            self._command += ["--save", "", "--repl-diskless-sync-delay", "0"]
+            self._command += ["--dbfilename", f"{self.port}.rdb"]
         if clustered:
             self._command += ["--cluster-enabled", "yes", "--cluster-port", str(self.bus)]
             self._command += ["--cluster-config-file", f"{self.port}.conf"]
@@ -35,6 +38,13 @@ class Node:
     def start(self):
         self._process = subprocess.Popen(self._command, stdout=subprocess.DEVNULL)
         wait(self.client.ping)
+
+    def __enter__(self):
+        self.start()
+        return self
+
+    def __exit__(self, *_):
+        self.kill()
 
     def kill(self):
         self._process.kill()
@@ -69,9 +79,7 @@ def deploy(folder, count):
     with ExitStack() as stack:
         nodes = []
         for number in range(count):
-            node = Node(folder, clustered=count > 1)
-            node.start()
-            stack.callback(node.kill)
+            node = stack.enter_context(Node(folder, clustered=count > 1))
             if count > 1:
                 first, last = 16384 * number // count, 16384 * (number + 1) // count - 1
                 node.client.execute_command("CLUSTER ADDSLOTSRANGE", first, last)
@@ -86,7 +94,7 @@ def deploy(folder, count):
 def wait(ready):
     deadline = time.monotonic() + 60
     while time.monotonic() < deadline:
-        with suppress(redis.ConnectionError):
+        with suppress(redis.ConnectionError, redis.ResponseError):
             if ready():
                 return
         time.sleep(0.02)

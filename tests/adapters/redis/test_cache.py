@@ -283,3 +283,21 @@ def test_the_example_in_the_docs_runs(servers, client):
     example = example.replace("redis.Redis(", f"redis.{type(client).__name__}(")
     exec(example.replace('"localhost", 6379', f"{HOST!r}, {servers.port}"), {})
     assert sum(servers.everywhere("DBSIZE")) >= 3
+
+
+def test_a_new_maxsize_holds_for_later_stores(build):
+    cache = build(9)
+    cache.update(a=b"123", b=b"456", c=b"789")
+    cache.resize(6)
+    cache["d"] = b"012"
+    assert sorted(cache) == ["c", "d"]
+
+
+def test_a_subclass_may_have_a_put_of_its_own(client):
+    class Own(RedisCache):
+        def put(self, key, value):
+            self[key] = value.upper()
+
+    cache = Own(client, "test", 9)
+    cache.put("a", b"x")
+    assert cache["a"] == b"X"

@@ -43,7 +43,6 @@ def test_while_writes_are_refused(servers, build, refuse, allow):
 def test_on_a_replica(tmp_path):
     with deploy(tmp_path, 1) as primary, deploy(tmp_path, 1) as replica:
         RedisCache(primary.connect(), "test", 10)["a"] = b"123"
-        primary.everywhere("CONFIG SET", "repl-diskless-sync-delay", 0)
         replica.everywhere("REPLICAOF", HOST, primary.port)
         wait(lambda: replica.everywhere("INFO")[0]["master_link_status"] == "up")
         assert serves(RedisCache(replica.connect(), "test", 10))
