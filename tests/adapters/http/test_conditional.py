@@ -1,6 +1,6 @@
 import pytest
 
-from socialcache_adapters.http.conditional import confirms, select
+from socialcache_adapters.http.conditional import confirms, preconditions_hold, select
 
 from .heads import NOW, date, request, response
 
@@ -57,3 +57,24 @@ def test_head_confirms_only_the_same_representation():
     assert not confirms(WHOLE, "GET", WHOLE, 10, NOW)
     for change in [("ETag", '"2"'), ("Content-Length", "9")]:
         assert not confirms(WHOLE.replacing(change), "HEAD", WHOLE, 10, NOW)
+
+
+@pytest.mark.parametrize(
+    ("asked", "tag", "holds"),
+    [
+        (['If-Match: "0", "1"'], '"1"', True),
+        (["If-Match: *"], 'W/"1"', True),
+        (["If-Match: 0x8D"], "0x8D", True),
+        (['If-Match: "0"'], '"1"', False),
+        (['If-Match: W/"1"'], 'W/"1"', False),
+        ([f"If-Unmodified-Since: {date(-9)}"], '"1"', True),
+        ([f"If-Unmodified-Since: {date(-10)}"], '"1"', False),
+        (["If-Unmodified-Since: yesterday"], '"1"', False),
+        (['If-Match: "1"', f"If-Unmodified-Since: {date(-10)}"], '"1"', True),
+        (['If-Match: "0"', f"If-Unmodified-Since: {date(0)}"], '"1"', False),
+    ],
+)
+def test_a_precondition_is_met_only_by_a_success_that_surely_meets_it(asked, tag, holds):
+    lines = f"ETag: {tag}", f"Last-Modified: {date(-9)}"
+    assert preconditions_hold(request(*asked).fields, response(*lines), NOW) == holds
+    assert not preconditions_hold(request(*asked).fields, response(*lines, status=404), NOW)

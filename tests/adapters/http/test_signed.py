@@ -1,10 +1,11 @@
 import base64
 import json
+import time
 from datetime import UTC, datetime
 
 import pytest
 
-from socialcache_adapters.http.signed import is_signed, only_origin_may_answer
+from socialcache_adapters.http.signed import expiry, is_signed, only_origin_may_answer
 from socialcache_adapters.http.storing import invalidated
 
 from .heads import NOW, request, response
@@ -85,6 +86,15 @@ def test_a_signature_in_a_field(line, passes):
 @pytest.mark.parametrize("query", ["", "?expires=1", "?sig=thumbnail", "?se=1&policy=x"])
 def test_other_queries_are_not_signed(query):
     assert not only_origin_may_answer(request(target=f"/a{query}"), NOW)
+
+
+@pytest.mark.parametrize(
+    "form", ["?AWSAccessKeyId=a&Expires={}&Signature=0", "?st=0&e={}", "?hdnts=exp={}~hmac=0"]
+)
+def test_any_vendors_expiry_is_read(form):
+    end = int(time.time()) + 1000
+    assert expiry(request(target="/1500000000.jpg" + form.format(end))) == end
+    assert expiry(request(target="/1500000000.jpg")) is None
 
 
 def test_an_upload_by_a_link_replaces_the_public_object():

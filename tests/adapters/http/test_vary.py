@@ -1,5 +1,6 @@
 import pytest
 
+from socialcache_adapters.http.messages import Destination
 from socialcache_adapters.http.storing import restored, to_store
 from socialcache_adapters.http.vary import variant
 
@@ -15,7 +16,9 @@ Forwarded X-Forwarded-Ssl X-Forwarded-Protocol X-Forwarded-Server X_Forwarded_Ho
 SCRIPT_NAME PATH_INFO Script-Name Front-End-Https X-Url-Scheme X-HTTP-Method X-Method-Override Proxy
 X-Sendfile-Type X-Accel-Mapping CloudFront-Forwarded-Proto X-Ms-Range X-Not-Invented-Yet Origin"""
 UNIQUE = """X-Forwarded-For X-Real-IP X-Request-ID X-Amzn-Trace-Id X-B3-SpanId X-Varnish Traceparent
-User-Agent Referer Sec-Fetch-Dest Accept Via CF-Ray"""
+User-Agent Referer Sec-Fetch-Dest Accept Via CF-Ray X-Playback-Session-Id X-Client-Port CMCD-Request
+CMCD-Session Social-Timeout"""
+IMAGE = "Content-Type: image/jpeg"
 
 
 @pytest.mark.parametrize("name", OBEYED.split())
@@ -30,6 +33,67 @@ def test_a_field_that_an_origin_may_obey_selects_a_variant(name):
 def test_a_field_that_differs_for_each_client_selects_none_unless_vary_says_so(name):
     assert keep([f"{name}: 1"]).matches(request(f"{name}: 2"))
     assert not keep([f"{name}: 1"], f"Vary: {name}").matches(request(f"{name}: 2"))
+
+
+@pytest.mark.parametrize(
+    ("name", "first", "second"),
+    [
+        ("X-Unique-ID", "7F000001:A2B4_7F000001:0050_0001", "7F000001:A2B6_7F000001:0050_0002"),
+        ("X-Balancer", "0b1e7f52-6a0c-4f0e-9d53-2f1c", "c4d1a7aa-31f2-4c59-8e0b-77aa"),
+        ("X-Queue-Start", "t=1800000000.123", "t=1800000001.456"),
+        ("X-Azure-SocketIP", "192.0.2.1", "2001:db8::1"),
+        ("X-SSL-Session", "QmFsYW5jZXJzIGFkZCB0aGVzZQ==", "abcdefghijABCDEFGHIJkl"),
+        ("x_conn", "40001", "40002"),
+    ],
+)
+def test_an_id_splits_no_media_and_has_no_say_over_those_without_it(name, first, second):
+    mine, yours = f"{name}: {first}", request(f"{name}: {second}")
+    assert keep([mine], IMAGE).matches(yours)
+    assert variant(request(mine), ()) == variant(yours, ())
+    assert not keep([mine], IMAGE).matches(request())
+    assert not keep([mine], IMAGE).matches(request(f"{name}: word"))
+    assert not keep([mine], IMAGE, f"Vary: {name}").matches(yours)
+    page = keep([mine], "Content-Type: text/html")
+    assert (page.matches(request(mine)), page.matches(yours)) == (True, False)
+    moved = response("Cache-Control: max-age=9", IMAGE, status=301)
+    assert not to_store(request(mine), moved, NOW, NOW).matches(yours)
+
+
+def test_media_that_came_without_ids_serves_all_and_is_never_renewed_with_one():
+    asked = request("X-Balancer: 123456789")
+    assert keep([], IMAGE).matches(asked)
+    assert "x-balancer" not in keep([], IMAGE).asking(asked).fields
+    assert "x-balancer" in keep(["X-Balancer: 987654321"], IMAGE).asking(asked).fields
+    assert not keep([], "Content-Type: application/json").matches(asked)
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        "X-Forwarded-Host: 192.0.2.{}",
+        "X-Forwarded-Port: 1844{}",
+        "X-Original-URL: 12345{}.jpg?w=1",
+        "Forwarded: host=192.0.2.{}",
+        "X-Api-Key: 0123456789abcde{}",
+        "X-Auth-Token: 0123456789abcde{}",
+        "X-Tenant-Id: 0123456789abcde{}",
+        "X-Ms-Range: bytes=0-{}",
+        "X-Unknown: site{}.example:8443",
+        "X-Unknown: /other/{}",
+        "X-Unknown: https://192.0.2.{}/",
+        "X-Unknown: 10{}",
+    ],
+)
+def test_what_routes_or_names_a_user_or_is_no_id_selects_media_by_its_value(line):
+    stored = keep([line.format(1)], IMAGE)
+    assert [stored.matches(request(line.format(n))) for n in (1, 2)] == [True, False]
+    assert not keep([], IMAGE).matches(request(line.format(1)))
+
+
+def test_each_destination_has_its_own_responses():
+    one, two = (request()._replace(destination=Destination("http", "a", at)) for at in (1, 2))
+    stored = to_store(one, response("Cache-Control: max-age=9"), NOW, NOW)
+    assert [stored.matches(each) for each in (one, two, request())] == [True, False, False]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,6 @@
 """A store that serves while it loads, and that survives shortages and restarts."""
 
+import asyncio
 import errno
 import os
 from contextlib import closing, contextmanager
@@ -53,8 +54,8 @@ def test_a_purge_while_loading_stays_purged(start, tmp_path, steps, crash):
     with start() as store:
         for _ in range(steps):
             store.load_next()
-        store.invalidate("site.test/a/", prefix=True, durably=True)
-        store.invalidate("site.test/b/2")
+        asyncio.run(store.purge("site.test/%61/", prefix=True))
+        store.invalidate("site.test/b//2")
         if not crash:
             finish(store)
             assert held(store) == ["b/1"]
@@ -62,6 +63,14 @@ def test_a_purge_while_loading_stays_purged(start, tmp_path, steps, crash):
         finish(store)
         assert held(store) == ["b/1"]
     assert len(list(tmp_path.glob("*/*"))) == 1
+
+
+def test_a_purge_that_an_earlier_release_confirmed_holds(start, tmp_path):
+    journal = '\n["site.test/a/", true]\n\n["site.test/b/2", false]\n\n["site.te'
+    (tmp_path / "socialcache-v1" / "purged-v1").write_text(journal)
+    with start() as store:
+        finish(store)
+        assert held(store) == ["b/1"]
 
 
 @pytest.mark.parametrize("policy", ["lru", "socialcache"])

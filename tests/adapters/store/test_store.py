@@ -1,3 +1,4 @@
+import asyncio
 import shutil
 from contextlib import closing
 from pathlib import Path
@@ -33,8 +34,11 @@ def put(store, asked, content, *lines):
 
 
 def read(entry):
-    with entry.body as body:
-        return b"".join(body.blocks(0, body.size))
+    slices, content = [part.body for _, part in sorted(entry.slices.items())], b""
+    for body in slices or [entry.body]:
+        with body:
+            content += b"".join(body.blocks(0, body.size))
+    return content
 
 
 STEP = st.tuples(
@@ -124,7 +128,7 @@ def test_a_change_is_assumed_once_it_is_forgotten():
 def test_a_prefix_voids_what_starts_with_it_and_everything_once_it_is_forgotten():
     changes = Invalidations()
     changes.add("a/1/", prefix=True)
-    assert [changes.since(0, url) for url in ("a/1/x", "a/12/x")] == [True, False]
+    assert [changes.since(0, url) for url in ("a/%31/x", "a/12/x")] == [True, False]
     for number in range(500):
         changes.add(f"b/{number}/", prefix=True)
     assert changes.since(0, "a/1/x")
@@ -140,6 +144,31 @@ def test_a_version_1_folder_opens(tmp_path):
         assert (entry.stored.freshness.lifetime, entry.stored.age(NOW + 5)) == (60, 5)
         assert store.hint(entry.stored.response.fields, 0).boost == 64
         assert store.find(request("Accept-Language: fr")) is None
+
+
+@pytest.mark.parametrize("release", ["cce35fb", "5437730"])
+def test_what_a_release_stored_opens_whole_and_can_be_purged(tmp_path, release):
+    shutil.copytree(Path(__file__).with_name("released") / release, tmp_path, dirs_exist_ok=True)
+    files = len(list(tmp_path.glob("*/*")))
+    with closing(Folder(tmp_path)) as folder:
+        store = new_store("1MB", folder)
+        assert len(store) == files
+        for target, line, content in [
+            ("/plain.png", "X-Edge-Id: 123456789", b"plain"),
+            ("/%7ezo%c3%a9//a+b.png?w=1&h=2", "Accept: */*", b"spelt"),
+            ("/signed.png?md5=0&expires=4102444800", "Accept: */*", b"signed"),
+            ("/routed.png", "X-Forwarded-Proto: https", b"routed"),
+            ("/id.png", "X-Edge-Id: 0123456789abcdef", b"id"),
+            ("/varied.png", "Accept-Language: de", b"de"),
+            ("/varied.png", "Accept-Language: fr", b"fr"),
+            ("/coded.css", "Accept-Encoding: gzip", b"coded"),
+            ("/clip.mp4", "Accept: */*", b"0123456789" * 1700),
+        ]:
+            entry = store.find(request(line, target=target))
+            assert (read(entry), entry.stored.is_fresh(NOW)) == (content, True)
+        for target in ("/~zo%C3%A9/a%20b.png", "/signed.png"):
+            assert asyncio.run(store.purge(f"site.test{target}")) == 1
+    assert len(list(tmp_path.glob("*/*"))) == files - 2
 
 
 def test_a_refreshed_head_and_a_smaller_capacity_hold_after_a_restart(tmp_path):
