@@ -16,6 +16,8 @@ from socialcache.topology import Topology
 from .plan import proxies
 
 _TIMEOUT = 10
+# A proxy answers once it has deleted the files, of which a prefix may cover millions.
+_PREFIX_TIMEOUT = 600
 _AT_ONCE = 32
 _REFUSALS = {401: "it has another token", 403: "it was started without a token"}
 
@@ -79,6 +81,8 @@ def _send(address: Address, host: str, target: str, token: str, prefix: bool) ->
         with closing(http.client.HTTPConnection(*address, timeout=_TIMEOUT)) as connection:
             headers = {"Host": host, "Authorization": f"Bearer {token}"}
             connection.request("PURGE", f"{target}*" if prefix else target, headers=headers)
+            if prefix:
+                connection.sock.settimeout(_PREFIX_TIMEOUT)
             with connection.getresponse() as response:
                 status, fields, text = response.status, response.headers, response.read(100)
     except (OSError, http.client.HTTPException) as error:

@@ -7,6 +7,12 @@ from socialcache.topology import Node
 from .plan import flags
 
 _SERVER = """\
+# A file's signed links, and requests with a player's CMCD, go to the worker of the plain URL.
+map $args $socialcache_query {{
+    default $is_args$args;
+    "~*(^|&)[^&=]*(cmcd|token|sig|expir)[^&=]*=" "";
+}}
+
 upstream socialcache_{name} {{
     # Each URL has one worker. When a worker is down, only its URLs move.
     hash {key} consistent;
@@ -30,6 +36,7 @@ server {{
         proxy_pass_header Date;
         proxy_pass_header Server;
         proxy_request_buffering off;
+        # With a file to fill, nginx would pull a whole video for a viewer who soon leaves.
         proxy_max_temp_file_size 0;
         # Headers that overflow this buffer would mark every worker as down.
         proxy_buffer_size 128k;
@@ -85,7 +92,7 @@ def nginx_server(node: Node, options: Sequence[str] = ()) -> str:
     given = {flag.partition("=")[0] for flag in (*flags(node.options), *options)}
     # Requests that share a key must share a worker, so what a key may leave out is not hashed.
     host = "" if "--host" in given else "$host"
-    key = host + ("$uri" if "--ignore-query" in given else "$request_uri")
+    key = host + ("$uri" if "--ignore-query" in given else "$uri$socialcache_query")
     workers = "\n".join(f"    server {worker} fail_timeout=5s;" for worker in node.workers)
     return _SERVER.format(name=node.name, listen=node.address(), key=key, workers=workers)
 

@@ -19,7 +19,7 @@ from ..purge import purge, split_url
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("topology", help="a TOML file with each node's listen address, 'paper' or 'line'")
-    add("urls", metavar="URL", nargs="+", help="as viewers request it: its host and query matter")
+    add("urls", metavar="URL", nargs="+", help="as viewers request it, without a token")
     add(
         "--prefix",
         action="store_true",
