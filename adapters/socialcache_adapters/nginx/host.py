@@ -108,7 +108,9 @@ class Nginx(Follower):
             self._forget(name)
         self.upstream_bytes += file.size * fetched
         replaced = fetched and status != b"MISS"
-        self.evictor.request(name, file, fields, fetched=fetched, replaced=replaced)
+        self.evictor.request(
+            name, file, fields, fetched=fetched, replaced=replaced, offset=file.offset
+        )
         self._add_variant(name, file)
         return file
 
@@ -124,7 +126,7 @@ class Nginx(Follower):
         else:
             if name == file.variant:  # Whoever wanted it came through the main file.
                 self.evictor.held.get(main_name(file.key))
-            self.evictor.find(name, file, fields, recent=recent)
+            self.evictor.find(name, file, fields, recent=recent, offset=file.offset)
             self._add_variant(name, file)
         return file
 

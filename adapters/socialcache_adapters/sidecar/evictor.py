@@ -4,7 +4,8 @@ import math
 import time
 from contextlib import suppress
 from operator import attrgetter
-from typing import Generic, NamedTuple, Protocol, TypeVar
+from pathlib import Path
+from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from socialcache import header
 from socialcache.core.policy import Policy
@@ -18,7 +19,11 @@ from ..saving import Saving
 RESPONSE_FIELDS = ("last-modified", *HINT_FIELDS)
 """The fields that a hint is read from."""
 
+Name = Any
+"""The string or integer by which a host knows an object."""
+
 _LONGEST_WAIT = 5.0  # As long as nginx, by default, lets a request wait for another.
+_SAMPLED_KEYS = 2**15
 
 
 class Settings(NamedTuple):
@@ -30,7 +35,11 @@ class Settings(NamedTuple):
     trace_time: bool = False
     dry_run: bool = False
     measure: bool = False
-    """Whether to follow an LRU of the same capacity too, for the saving."""
+    """Whether to follow an LRU too, for the saving."""
+    baseline: float | None = None
+    """That LRU's capacity, if it is not the policy's."""
+    state: Path | None = None
+    """The folder for what must outlive a restart."""
 
 
 class Stored(Protocol):
@@ -43,10 +52,6 @@ class Stored(Protocol):
     @property
     def cost(self) -> int:
         """The bytes of storage that it takes."""
-
-    @property
-    def offset(self) -> int:
-        """Where a slice starts in its object."""
 
     @property
     def written(self) -> float:
@@ -66,20 +71,34 @@ class Evictor(Generic[S]):
 
     def __init__(self, settings: Settings, grace: float) -> None:
         self.settings = settings
-        self.saving = Saving(settings.capacity) if settings.measure else None
+        self.saving = None
+        if settings.measure:
+            self.saving = Saving(settings.baseline or settings.capacity, _SAMPLED_KEYS)
         self.evictions = 0
-        self.held: Policy[str, S] = settings.spec.build(
+        self.held: Policy[Name, S] = settings.spec.build(
             settings.capacity, attrgetter("cost"), timer=lambda: self._now, evicted=self._evicted
         )
         self._grace = 0.0 if settings.trace_time else grace
         self._started = time.time()
         self._now = 0.0 if settings.trace_time else self._started
-        self._leaving: dict[str, S] = {}
-        self._last_hit: dict[str, float] = {}  # For those that were hit as they were leaving.
+        self._leaving: dict[Name, S] = {}
+        self._last_hit: dict[Name, float] = {}  # For those that were hit as they were leaving.
         # Old objects are loaded after the first requests. What they push out of the policy for
         # that reason alone is not removed, but put back once the loading is done.
-        self._recent: dict[str, tuple[S, Hint]] | None = {}
+        self._recent: dict[Name, tuple[S, Hint]] | None = {}
         self._loading_old = False
+
+    @property
+    def capacity(self) -> float:
+        """The bytes that the policy may keep."""
+        return self.held.maxsize
+
+    def resize(self, capacity: float, baseline: float | None = None) -> None:
+        """Change the policy's capacity, and that of the LRU with which it is compared."""
+        self._loading_old = False
+        self.held.resize(capacity)
+        if self.saving:
+            self.saving.resize(baseline or capacity)
 
     def tick(self) -> None:
         """Set the policy's clock, unless a replay does."""
@@ -92,31 +111,39 @@ class Evictor(Generic[S]):
             if math.isfinite(now := float(text)):
                 self._now = now
 
-    def peek(self, name: str) -> S | None:
+    def peek(self, name: Name) -> S | None:
         """Return an object that is held, or that is waiting to be removed."""
         return self.held.peek(name) or self._leaving.get(name)
 
-    def hit(self, name: str) -> S | None:
+    def use(self, name: Name) -> S | None:
+        """Tell the policy alone of a hit, and return the object if it holds it."""
+        if self._recent and name in self._recent:
+            self._recent[name] = self._recent.pop(name)
+        return self.held.get(name)
+
+    def hit(self, name: Name) -> S | None:
         """Note a hit and return the object, if the policy holds it. If not, call ``request``."""
-        stored = self.held.get(name)
+        stored = self.use(name)
         if stored is not None and self.saving:
             self.saving.hit(name, stored.size, stored.cost)
         return stored
 
     def request(
         self,
-        name: str,
+        name: Name,
         stored: S,
         fields: Fields,
         *,
         fetched: bool,
         replaced: bool = False,
         waited: bool = False,
+        offset: int = 0,
     ) -> None:
         """Note a request, and offer the policy its object.
 
         ``fetched`` says that the host pulled it, and ``replaced`` that any cache would have had to.
-        ``waited`` says that the request may have been coalesced with another.
+        ``waited`` says that the request may have been coalesced with another. ``offset`` is where a
+        slice starts in its object.
         """
         if self.settings.dry_run:
             fetched = replaced or not (name in self.held or (waited and name in self._leaving))
@@ -129,15 +156,29 @@ class Evictor(Generic[S]):
                 saving.store(name, stored.cost)  # The policy deserves no credit for this hit.
             else:
                 saving.hit(name, stored.size, stored.cost)
-        self._offer(name, stored, fields, recent=True)
+        self._offer(name, stored, fields, offset, recent=True)
         if not fetched and name in self._leaving:
             self._last_hit[name] = min(time.time(), stored.written + _LONGEST_WAIT)
 
-    def find(self, name: str, stored: S, fields: Fields, *, recent: bool = False) -> None:
+    def find(
+        self, name: Name, stored: S, fields: Fields, *, recent: bool = False, offset: int = 0
+    ) -> None:
         """Offer the policy an object that the host has. A ``recent`` one was lately requested."""
         if self.saving:
             self.saving.store(name, stored.cost)
-        self._offer(name, stored, fields, recent=recent)
+        self._offer(name, stored, fields, offset, recent=recent)
+
+    def put_back(self, name: Name, stored: S, history: tuple[float, ...]) -> None:
+        """Give the policy an object that it held before a restart, least recently used first."""
+        if self.saving:
+            self.saving.store(name, stored.cost)
+        if self._recent and name in self._recent:  # A request came first, and began a new history.
+            if name not in self.held:
+                return
+            del self.held[name]
+        self._loading_old = True
+        if not self.held.put(name, stored, Hint(*history[:1])):
+            self.evict(name, stored)
 
     def loaded(self) -> None:
         """Note that all the host's objects have been found, and put the requested ones first."""
@@ -146,13 +187,13 @@ class Evictor(Generic[S]):
             if self.held.get(name) is None and name not in self._leaving:
                 self._put(name, stored, hint)
 
-    def evict(self, name: str, stored: S) -> None:
+    def evict(self, name: Name, stored: S) -> None:
         """Have an object removed, whatever the policy thinks of it."""
         if name in self.held:
             del self.held[name]
         self._leaving[name] = stored
 
-    def forget(self, name: str, *, evicted: bool = False) -> None:
+    def forget(self, name: Name, *, evicted: bool = False) -> None:
         """Note that the host has lost an object. Unless we ``evicted`` it, LRU would have too."""
         if name in self.held:
             del self.held[name]
@@ -163,7 +204,7 @@ class Evictor(Generic[S]):
         if self.saving and not evicted:
             self.saving.discard(name)
 
-    def due(self) -> dict[str, S]:
+    def due(self) -> dict[Name, S]:
         """Return the objects to remove now, each only once."""
         now = time.time()
         due = {
@@ -176,21 +217,22 @@ class Evictor(Generic[S]):
         self.evictions += len(due)
         return due
 
-    def _offer(self, name: str, stored: S, fields: Fields, *, recent: bool) -> None:
+    def _offer(self, name: Name, stored: S, fields: Fields, offset: int, *, recent: bool) -> None:
         size, most = stored.size, self.settings.max_boost
-        hint = read_hint(fields, self._now, size=size, max_boost=most, offset=stored.offset)
+        hint = read_hint(fields, self._now, size=size, max_boost=most, offset=offset)
         if recent and self._recent is not None:
+            self._recent.pop(name, None)
             self._recent[name] = stored, hint
         self._loading_old = not recent
         self._put(name, stored, hint)
 
-    def _put(self, name: str, stored: S, hint: Hint) -> None:
+    def _put(self, name: Name, stored: S, hint: Hint) -> None:
         self._last_hit.pop(name, None)
         if self.held.put(name, stored, hint, selective=self.settings.spec.selective):
             self._leaving.pop(name, None)
         else:
             self.evict(name, stored)
 
-    def _evicted(self, name: str, stored: S) -> None:
+    def _evicted(self, name: Name, stored: S) -> None:
         if not (self._loading_old and name in (self._recent or ())):
             self._leaving[name] = stored

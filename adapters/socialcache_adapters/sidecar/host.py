@@ -5,9 +5,11 @@ import time
 from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Iterator
-from typing import ClassVar, Generic
+from itertools import islice
+from typing import Any, ClassVar, Generic
 
-from .evictor import Evictor, S, Settings
+from .evictor import Evictor, Name, S, Settings
+from .state import State
 
 PURGE_TOKEN = "SOCIALCACHE_PURGE_TOKEN"
 
@@ -15,6 +17,7 @@ Warn = Callable[[str, str], None]
 """Takes a kind of trouble, and an instance of it."""
 
 _WARN_EVERY = 600.0
+_OBJECTS_A_STEP = 256
 
 
 def purge_token() -> str | None:
@@ -41,13 +44,16 @@ class Warnings:
 class Host(ABC, Generic[S]):
     """A cache that tells ``evictor`` of its requests, and removes objects when asked.
 
-    Work that may take long is an iterator of short steps, between which the log is followed.
+    Work that may take long is an iterator of short steps, between which the host is followed.
+    ``identity`` tells this cache's state from that of others. With none, no state is kept.
     """
 
     grace: ClassVar[float]
     """How long after a fetch the requests that were coalesced with it may look for the object."""
 
-    def __init__(self, settings: Settings, warn: Warnings) -> None:
+    def __init__(self, settings: Settings, warn: Warnings, identity: str = "") -> None:
+        keeps_state = identity and not settings.dry_run
+        self.state = State(settings.state if keeps_state else None, identity, warn)
         self.evictor = Evictor[S](settings, self.grace)
         self.warn = warn
         self.requests = Counter[str]()
@@ -58,19 +64,24 @@ class Host(ABC, Generic[S]):
 
     @property
     def trouble(self) -> str | None:
-        """Why the host is not being followed, if it is not."""
+        """What is wrong, if anything, for ``/health``."""
         return None
+
+    @property
+    def blind(self) -> bool:
+        """Whether the host cannot be followed, so that nothing may be evicted."""
+        return False
 
     @abstractmethod
     def follow(self) -> bool:
-        """Deal with the next lines of the log, without waiting, and say whether more are ready."""
+        """Deal with what the host has lately done, without waiting, and say if there is more."""
 
-    def remove(self, objects: dict[str, S]) -> None:
+    def remove(self, objects: dict[Name, S]) -> None:
         """Remove what the policy has evicted or turned away. A dry run never calls this."""
         raise NotImplementedError
 
     def purge(self, target: str) -> Iterator[int]:
-        """Remove a path and query, or with a final ``*`` all that start so, or raise OSError.
+        """Remove a URL or a path, or with a final ``*`` all that start so, or raise OSError.
 
         Each step yields how many objects it is known to have removed. A dry run never calls this.
         """
@@ -81,9 +92,35 @@ class Host(ABC, Generic[S]):
         return iter(())
 
     def sweep(self) -> Iterator[None]:
-        """Make up for what the log has not said."""
+        """Make up for what ``follow`` cannot see."""
         return iter(())
 
-    @abstractmethod
+    def save(self) -> Iterator[None]:
+        """Write what the policy has learned, and its objects in their order."""
+        held = self.evictor.held
+        names = iter(list(held))
+        with self.state.replacing(held.learned()) as write:
+            while step := list(islice(names, _OBJECTS_A_STEP)):
+                found = ((name, held.peek(name)) for name in step)
+                write([(n, self.record(n, stored), ()) for n, stored in found if stored])
+                yield
+
+    def restore(self) -> Iterator[None]:
+        """Take up what an earlier process saved, once. ``load`` starts with this."""
+        for objects in self.state.read(self.evictor.held):
+            for name, record, history in objects:
+                if (stored := self.revive(name, record)) is not None:
+                    self.evictor.put_back(name, stored, history)
+            yield
+
+    def record(self, name: Name, stored: S) -> Any:
+        """Return what to save of an object, fit for JSON."""
+        return stored
+
+    def revive(self, name: Name, record: Any) -> S | None:
+        """Return the object of a saved record, or None if the host no longer has it."""
+        return None
+
     def close(self) -> None:
         """Let another process follow the host."""
+        self.state.close()
