@@ -8,10 +8,11 @@ from .directives import governing
 from .encodings import asking_for, coding_of, suits
 from .fields import Fields
 from .freshness import Freshness, born, freshness
+from .ids import is_media, is_shared_across_ids
 from .messages import Request, Response
 from .signed import is_signed, is_store_link, only_origin_may_answer
 from .tokens import has_token
-from .vary import is_media, variant, varies_on, without_ids
+from .vary import variant, varies_on, without_ids
 
 COOKIES = frozenset({"set-cookie"})
 
@@ -179,7 +180,7 @@ def _is_expiring(url: str, now: float) -> bool:
 def _selector(
     request: Request, response: Response, vary: tuple[str, ...]
 ) -> tuple[tuple[str, ...], str]:
-    exact = not is_media(response)
+    exact = not is_shared_across_ids(request, response)
     negotiated = "accept-encoding" in vary and response.status < 300
     if negotiated and (coding := coding_of(request.fields, response.fields)):
         vary = tuple(name for name in vary if name != "accept-encoding")

@@ -5,7 +5,8 @@ import re
 from functools import lru_cache
 
 from .fields import Fields
-from .messages import Request, Response
+from .ids import is_id
+from .messages import Request
 
 # Web frameworks obey many fields without naming them in Vary, so one client could choose what all
 # see. Any extension field therefore selects a variant, as does one whose name speaks of where a
@@ -16,21 +17,8 @@ _ROUTING = re.compile(
 )
 # These name the client or the request, so as variants they would let nothing be shared.
 _UNIQUE = re.compile(
-    r"-(for|ip|address)$|(request|correlation|cf|playback-session)-?id$|trace"
+    r"-(for|ip|address)$|(request|correlation|cf|(playback|ssl)-session)-?id$|trace"
     r"|(client|real|remote|source)-port$|^x-(b3-|datadog-|(varnish|timer|request-start|azure-ref)$)"
-)
-# Any other field is taken for an id if its value looks like one: a UUID, a time or an address, and
-# not a word, a small number, a host or a path. The exceptions say where to, who asks, or for what.
-_ID = re.compile(r"(?!/|.*://|.*\.[a-z]+(:\d+)?$)((?=.*\d).{5,}|[\w+/=-]{20,})")
-_NEVER_ID = re.compile(
-    r"auth|token|secret|sign|key|pass|cred|cert|verif|user|account|tenant|version|range"
-    r"|(\b|_)(host|server|port|prefix|ur[il]|path|script|site|shop|org|project|bucket|customer"
-    r"|dn|serial|subject|fingerprint|image|file|variant|size|format|crop|resolution|rendition"
-    r"|bitrate)(\b|_)"
-)
-_MEDIA = re.compile(
-    r"(image|video|audio|font)/|\w+/(octet-stream|mp4|ogg|dash\+xml|[\w.-]*mpegurl)|text/vtt",
-    re.IGNORECASE,
 )
 _ADDRESS = r'(for|by)=([\w.:-]+|"[\w.:\[\]-]+")'
 _FORWARDED_ADDRESS = re.compile(rf"(^|(?<=[;, ])){_ADDRESS}(?=$|[;,])", re.IGNORECASE)
@@ -73,12 +61,6 @@ def without_ids(request: Request, names: tuple[str, ...]) -> Request:
     return request._replace(fields=request.fields.without(ids)) if ids else request
 
 
-def is_media(response: Response) -> bool:
-    """Say whether a response is an image, a video or the like, and no page, redirect or error."""
-    kind = response.fields.get("content-type") or "application/octet-stream"
-    return response.status == 200 and bool(_MEDIA.match(kind))
-
-
 def as_a_viewer(upload: Fields) -> Fields:
     """Return an upload's fields, less those that would select a variant which no view asks for."""
     own = {name for name in upload.names if name.startswith("x-") and not _ROUTING.search(name)}
@@ -91,13 +73,8 @@ def _is_obeyed(name: str) -> bool:
 
 
 def _ids(fields: Fields, varied: tuple[str, ...]) -> set[str]:
-    return {
-        name
-        for name in filter(_is_obeyed, fields.names)
-        if name not in (*varied, "forwarded")
-        and not _NEVER_ID.search(name)
-        and _ID.fullmatch(fields.get(name) or "")
-    }
+    unnamed = (name for name in fields.names if _is_obeyed(name) and name not in varied)
+    return {name for name in unnamed if is_id(name, fields.get(name) or "")}
 
 
 def _forwarded(fields: Fields) -> list[tuple[str, object]]:

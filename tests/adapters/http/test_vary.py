@@ -42,8 +42,9 @@ def test_a_field_that_differs_for_each_client_selects_none_unless_vary_says_so(n
         ("X-Balancer", "0b1e7f52-6a0c-4f0e-9d53-2f1c", "c4d1a7aa-31f2-4c59-8e0b-77aa"),
         ("X-Queue-Start", "t=1800000000.123", "t=1800000001.456"),
         ("X-Azure-SocketIP", "192.0.2.1", "2001:db8::1"),
-        ("X-SSL-Session", "QmFsYW5jZXJzIGFkZCB0aGVzZQ==", "abcdefghijABCDEFGHIJkl"),
-        ("x_conn", "40001", "40002"),
+        ("X-TLS-Ticket", "QmFsYW5jZXJzIGFkZCB0aGVzZQ==", "abcdefghijABCDEFGHIJkl"),
+        ("x_peer", "40001", "40002"),
+        ("X-Connection-Requests", "1", "2"),
     ],
 )
 def test_an_id_splits_no_media_and_has_no_say_over_those_without_it(name, first, second):
@@ -51,12 +52,18 @@ def test_an_id_splits_no_media_and_has_no_say_over_those_without_it(name, first,
     assert keep([mine], IMAGE).matches(yours)
     assert variant(request(mine), ()) == variant(yours, ())
     assert not keep([mine], IMAGE).matches(request())
-    assert not keep([mine], IMAGE).matches(request(f"{name}: word"))
+    assert not keep([mine], IMAGE).matches(request(f"{name}: elsewhere.test"))
     assert not keep([mine], IMAGE, f"Vary: {name}").matches(yours)
     page = keep([mine], "Content-Type: text/html")
     assert (page.matches(request(mine)), page.matches(yours)) == (True, False)
     moved = response("Cache-Control: max-age=9", IMAGE, status=301)
     assert not to_store(request(mine), moved, NOW, NOW).matches(yours)
+
+
+def test_an_applications_session_is_an_id_only_for_what_is_called_public():
+    mine, yours = "X-Session-Id: 11111111", request("X-Session-Id: 22222222")
+    assert not keep([mine], IMAGE).matches(yours)
+    assert keep([mine], IMAGE, "Cache-Control: public").matches(yours)
 
 
 def test_media_that_came_without_ids_serves_all_and_is_never_renewed_with_one():
