@@ -1,5 +1,7 @@
 """The stored responses by URL, and the URLs in the order of their canonical forms."""
 
+from collections.abc import Iterator
+
 from sortedcontainers import SortedList
 
 from ..http.canonical import canonical, canonical_prefix, query_starts_with
@@ -9,7 +11,7 @@ _AFTER_ALL = "\U0010ffff"
 
 
 class Index:
-    """A look-up is O(1). A purge finds its URLs in O(log n), plus their number."""
+    """A look-up is O(1). A purge finds each of its URLs in O(log n)."""
 
     def __init__(self) -> None:
         self._variants: dict[str, list[Entry]] = {}
@@ -34,11 +36,11 @@ class Index:
         """Return the entries of a URL as it is spelt, the latest first."""
         return self._variants.get(url, [])[::-1]
 
-    def urls(self, url: str, *, prefix: bool = False) -> list[str]:
-        """Return the listed spellings of a URL, or of all the URLs that start with it."""
+    def urls(self, url: str, *, prefix: bool = False) -> Iterator[str]:
+        """Yield the spellings of a URL, or of all that start with it, while the index changes."""
         first = canonical_prefix(url) if prefix else canonical(url)
-        last = first + _AFTER_ALL if prefix else first
-        found = [each for _, each in self._sorted.irange((first, ""), (last, _AFTER_ALL))]
-        if prefix and url.partition("?")[2]:
-            return [each for each in found if query_starts_with(each, url)]
-        return found
+        at, end = (first, ""), (first + _AFTER_ALL if prefix else first, _AFTER_ALL)
+        while following := next(self._sorted.irange(at, end, inclusive=(False, True)), None):
+            at = following
+            if not prefix or query_starts_with(at[1], url):
+                yield at[1]

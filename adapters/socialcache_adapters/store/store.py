@@ -2,6 +2,7 @@
 
 import asyncio
 import time
+from collections.abc import Iterator
 from operator import attrgetter
 from typing import Any
 
@@ -211,14 +212,14 @@ class Store:
             for part in used:
                 self._policy.get(part.key)
 
-    def _void(self, url: str, *, prefix: bool, durably: bool) -> list[str]:
+    def _void(self, url: str, *, prefix: bool, durably: bool) -> Iterator[str]:
         """Keep what is being fetched or is yet to be loaded out, and return the URLs to remove."""
         self.invalidations.add(url, prefix=prefix)
         if self.loading:
             self.loading.purge(url, prefix=prefix, durably=durably)
         return self._index.urls(url, prefix=prefix)
 
-    async def _remove_in_turns(self, urls: list[str]) -> int:
+    async def _remove_in_turns(self, urls: Iterator[str]) -> int:
         removed, end = 0, time.monotonic() + _TURN_SECONDS
         for url in urls:
             removed += len(self.variants(url))
