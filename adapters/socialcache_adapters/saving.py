@@ -63,6 +63,10 @@ class Saving:
         """Note an object that came without a fetch: an upload, or one found at start-up."""
         self._use(key, cost)
 
+    def holds(self, key: Hashable) -> bool:
+        """Say whether LRU is known to hold an object, as it is only for those in the sample."""
+        return hash(key) in self._lru
+
     def discard(self, key: Hashable) -> None:
         """Note that any cache would have lost an object: it was purged, replaced or expired."""
         self._used -= self._lru.pop(hash(key), 0.0)

@@ -14,7 +14,7 @@ from socialcache.errors import InputError
 from socialcache.options import parse_seconds
 from socialcache.policies import table
 
-from . import admin
+from . import admin, state
 from .evictor import Settings
 from .host import Host
 from .service import Service
@@ -43,6 +43,12 @@ def add_arguments(parser: argparse.ArgumentParser, host: str) -> argparse._Argum
     )
     add("--admin", metavar="HOST:PORT", help="where to serve /health, /metrics and PURGE")
     add(
+        "--state",
+        metavar="DIR",
+        help="where to keep the order of eviction across restarts"
+        " (default: systemd's StateDirectory, or ~/.local/state/socialcache)",
+    )
+    add(
         "--max-boost",
         type=seconds,
         default=header.MAX_BOOST,
@@ -69,8 +75,13 @@ def add_arguments(parser: argparse.ArgumentParser, host: str) -> argparse._Argum
     return group
 
 
-def settings(args: argparse.Namespace, capacity: float | None = None) -> Settings:
-    """Check the shared options. ``capacity`` is the host's own, for want of --capacity."""
+def settings(
+    args: argparse.Namespace, capacity: float | None = None, baseline: float | None = None
+) -> Settings:
+    """Check the shared options.
+
+    ``capacity`` stands in for --capacity, and ``baseline`` is the room that the host alone has.
+    """
     if args.capacity is not None:
         capacity = size(args.capacity)
     if capacity is None:
@@ -82,6 +93,8 @@ def settings(args: argparse.Namespace, capacity: float | None = None) -> Setting
         trace_time=args.trace_time,
         dry_run=args.dry_run,
         measure=True,
+        baseline=baseline,
+        state=Path(args.state) if args.state else state.default_folder(),
     )
 
 
