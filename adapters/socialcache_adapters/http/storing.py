@@ -76,10 +76,10 @@ class Stored(NamedTuple):
 
     def _as_selecting(self, request: Request) -> Request | None:
         """Return a request if it selects this variant, or else that part of it which does."""
-        selected, plain = self.variant.partition(";")[0], without_ids(request, self.vary)
+        selected = self.variant.partition(";")[0]
         if variant(request, self.vary) == selected:
             return request
-        if plain is request:
+        if (plain := without_ids(request, self.vary)) is request:
             return None
         if variant(request, self.vary, exact=True) == selected:
             return request
