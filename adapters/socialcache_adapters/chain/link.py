@@ -4,7 +4,6 @@ import asyncio
 import socket
 import struct
 import threading
-import time
 from contextlib import suppress
 
 from socialcache.address import Address
@@ -17,6 +16,10 @@ _BACKLOG = 0.02
 
 # Each chunk with its time of arrival. An empty chunk ends the stream, and None breaks it.
 _InFlight = asyncio.Queue[tuple[float, bytes | None]]
+
+
+def _now() -> float:
+    return asyncio.get_running_loop().time()
 
 
 class _Wire:
@@ -41,18 +44,18 @@ class _Wire:
                 chunk = await reader.read(_CHUNK)
             except OSError:
                 chunk = None
-            sent = max(self._free_at, time.monotonic()) + len(chunk or b"") / self._rate
+            sent = max(self._free_at, _now()) + len(chunk or b"") / self._rate
             self._free_at = sent
             await in_flight.put((sent + self._delay, chunk))
             if not chunk:
                 return
-            await asyncio.sleep(sent - _BACKLOG - time.monotonic())
+            await asyncio.sleep(sent - _BACKLOG - _now())
 
 
 async def _deliver(in_flight: _InFlight, writer: asyncio.StreamWriter) -> None:
     while True:
         due, chunk = await in_flight.get()
-        await asyncio.sleep(due - time.monotonic())
+        await asyncio.sleep(due - _now())
         if chunk is None:
             raise ConnectionResetError
         try:

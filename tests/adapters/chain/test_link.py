@@ -1,4 +1,6 @@
+import asyncio
 import math
+import selectors
 import socket
 import socketserver
 import struct
@@ -7,11 +9,12 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, suppress
 from random import Random
+from unittest.mock import AsyncMock, Mock
 
 import pytest
 
 from socialcache.address import Address
-from socialcache_adapters.chain.link import Link
+from socialcache_adapters.chain.link import Link, _Wire
 
 
 @pytest.fixture
@@ -55,18 +58,51 @@ def timed(action):
     return result, time.monotonic() - start
 
 
+class VirtualTime(asyncio.SelectorEventLoop):
+    """A loop whose clock moves only by what it would have slept."""
+
+    def __init__(self):
+        self.now, selector = 0.0, selectors.DefaultSelector()
+        selector.select = self.skip
+        super().__init__(selector)
+
+    def skip(self, seconds):
+        self.now += seconds
+        return []
+
+    def time(self):
+        return self.now
+
+
+@pytest.mark.parametrize("streams", [1, 4])
+def test_a_wire_fills_its_rate_and_pays_the_delay_once(streams):
+    async def carry(wire):
+        reader = asyncio.StreamReader()
+        reader.feed_data(bytes(2_000_000))
+        reader.feed_eof()
+        await wire.carry(reader, Mock(drain=AsyncMock()))
+
+    async def carry_all():
+        wire = _Wire(delay=0.2, rate=2_000_000)
+        await asyncio.gather(*(carry(wire) for _ in range(streams)))
+
+    with asyncio.Runner(loop_factory=VirtualTime) as runner:
+        runner.run(carry_all())
+        assert runner.get_loop().time() == pytest.approx(streams + 0.2)
+
+
 def test_a_round_trip_takes_twice_the_delay(link_to):
     with connect(link_to(echo, delay=0.1)) as client:
         trips = [timed(lambda: (client.send(b"x"), client.recv(1)))[1] for _ in range(5)]
-    assert 0.2 <= min(trips) < 0.3
+    assert min(trips) >= 0.2
 
 
-def test_a_download_runs_at_the_rate_and_pays_the_delay_once(link_to):
+def test_a_download_is_held_to_the_rate(link_to):
     body = Random(1).randbytes(2_000_000)
     link = link_to(lambda peer: peer.sendall(body), delay=0.2, rate=2_000_000)
     received, seconds = timed(lambda: download(link))
     assert received == body
-    assert 1.2 <= seconds < 2.4
+    assert seconds >= 1.2
 
 
 def test_an_upload_runs_at_the_rate_and_is_answered_after_a_half_close(link_to):
@@ -80,7 +116,7 @@ def test_an_upload_runs_at_the_rate_and_is_answered_after_a_half_close(link_to):
 
     answer, seconds = timed(upload)
     assert answer == b"500000"
-    assert 0.5 <= seconds < 2
+    assert seconds >= 0.5
 
 
 def test_connections_share_the_rate(link_to):
@@ -88,7 +124,7 @@ def test_connections_share_the_rate(link_to):
     with ThreadPoolExecutor(4) as pool:
         bodies, seconds = timed(lambda: list(pool.map(download, [link] * 4)))
     assert [len(body) for body in bodies] == [200_000] * 4
-    assert 0.8 <= seconds < 2.4
+    assert seconds >= 0.8
 
 
 def test_a_client_that_does_not_read_holds_the_server_back(link_to):
