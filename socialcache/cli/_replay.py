@@ -7,7 +7,7 @@ import sys
 from typing import NamedTuple
 
 from .. import sim
-from ..capacity import Capacity
+from ..capacity import Capacity, parse_bytes
 from ..errors import InputError
 from ..graph import METRICS
 from ..options import parse_slice
@@ -19,10 +19,8 @@ from ..topology import Topology
 from ..weights_file import parse_weights
 from .inputs import add_graph_options, ranged
 
-# With no capacity given, the cache holds this share of what was requested, and the curve runs
-# through these multiples of it.
+# With no capacity given, the cache holds this share of what was requested.
 _SHARE = 0.1
-_CURVE = (0.01, 0.1, 0.3, 3)
 _LONG_LOG = 1_000_000
 
 
@@ -33,8 +31,8 @@ class Inputs(NamedTuple):
     setup: sim.Setup
     readings: list[Reading]
     """The accounts of the files, the trace's first."""
-    curve: list[float] | None
-    """If the capacity was chosen from the trace, other multiples of it that are worth a replay."""
+    least_scale: float | None
+    """If the capacity was chosen from the trace, the share of it that an average object takes."""
 
 
 def add_replay_options(parser: argparse.ArgumentParser) -> None:
@@ -46,12 +44,16 @@ def add_replay_options(parser: argparse.ArgumentParser) -> None:
         help="access logs or CSV traces, in any order, compressed or not; - for standard input",
     )
     add = parser.add_argument_group("a log whose format is not recognised").add_argument
-    add("--log-format", metavar="STRING", help="the log_format string from nginx's configuration")
+    add("--log-format", metavar="STRING", help="nginx's log_format or Apache's LogFormat")
     add(
         "--fields",
         metavar="FIELD=NAME,...",
         help="the columns or JSON fields to read, as in time=ts,key=request.url,size=bytes",
     )
+    add = parser.add_argument_group("what a log does not say").add_argument
+    add("--cacheable", metavar="REGEX", help="URLs that your cache stores; . is all of them")
+    add("--uncacheable", metavar="REGEX", help="URLs that it does not, as in '^/(cart|account)/'")
+    add("--site-per-file", action="store_true", help="logs with no host are of different sites")
     add = parser.add_argument_group("what the site knows").add_argument
     add_graph_options(add, "without it, posts have no social boost")
     add("--metric", choices=METRICS, default=METRICS[0], help="of influence (default: %(default)s)")
@@ -89,14 +91,14 @@ def add_replay_options(parser: argparse.ArgumentParser) -> None:
         metavar="SECONDS",
         help="round boosts as the header does and clamp them as a proxy does (default: neither)",
     )
-    add("--overhead", type=ranged(int, 0), default=0, metavar="BYTES", help="added to each entry")
+    add("--overhead", type=_overhead, default=0, metavar="BYTES", help="added to each entry")
     add(
         "--slice",
         nargs="?",
-        default="off",
         const=f"{DEFAULT_SLICE}B",
         metavar="SIZE | off",
-        help="fetch and store larger objects in slices (alone: 1MiB; default: %(default)s)",
+        help="fetch and store larger objects in slices (alone: 1MiB; default: off, but the"
+        " verdict is for slices if they pull less)",
     )
     parser.add_argument(
         "--jobs",
@@ -112,16 +114,16 @@ def open_replay(args: argparse.Namespace, sample: float | None = None) -> Inputs
     """Read the files. ``sample`` is the share of the keys to keep, if the command can sample."""
     # A slip in these should show before a long log or a large graph is read.
     weights = None if args.weights is None else parse_weights(args.weights)
-    slice_size = parse_slice(args.slice)
-    tree = sim.Setup(topology=args.topology or "paper", capacity=args.capacity).tree()
+    slice_size = parse_slice(args.slice or "off")
+    tree = sim.Setup(topology=args.topology or "paper", capacity=args.capacity, minimize="").tree()
     places = sim.read_places(args.places) if args.places else None
     graph = sim.read_graph(args.graph, undirected=args.undirected) if args.graph else None
     trace = _read(args, sample)
-    curve = None
+    least_scale = None
     if not (args.topology or places or trace.contents.places or "," in (args.capacity or "")):
         capacity = args.capacity
         if capacity is None:
-            capacity, curve = _choose_capacities(trace)
+            capacity, least_scale = _choose_capacity(trace)
         tree = sim.Setup(topology="single", capacity=capacity).tree()
     if not trace.contents.sizes:
         _refuse_bytes(tree)
@@ -138,7 +140,7 @@ def open_replay(args: argparse.Namespace, sample: float | None = None) -> Inputs
         slice=slice_size,
     )
     readings = [trace.reading, *([graph.graph["reading"]] if graph else [])]
-    return Inputs(trace, setup, readings, curve)
+    return Inputs(trace, setup, readings, least_scale)
 
 
 def _read(args: argparse.Namespace, sample: float | None) -> Trace:
@@ -160,18 +162,21 @@ def _read(args: argparse.Namespace, sample: float | None) -> Trace:
             fields=args.fields,
             sample=sample or 1,
             progress=advance,
+            cacheable=args.cacheable,
+            uncacheable=args.uncacheable,
+            site_per_file=args.site_per_file,
         )
         _ = trace.contents
     return trace
 
 
-def _choose_capacities(trace: Trace) -> tuple[str, list[float]]:
-    """Return a round capacity, and the multiples of it that have room for an average object."""
+def _choose_capacity(trace: Trace) -> tuple[str, float]:
+    """Return a round capacity, and the share of it that an average object takes."""
     contents = trace.contents
     limit = max(_SHARE * contents.object_bytes / trace.reading.sample, 1)
     limit = round(float(f"{limit:.1g}"))
-    least = contents.object_bytes / contents.objects / trace.reading.sample
-    return str(Capacity(limit, contents.sizes)), [x for x in _CURVE if x * limit >= least]
+    least = contents.object_bytes / max(contents.objects, 1) / trace.reading.sample
+    return str(Capacity(limit, contents.sizes)), least / limit
 
 
 def _refuse_bytes(tree: Topology) -> None:
@@ -188,3 +193,11 @@ def _warmup(text: str) -> float:
     if text.endswith("%"):
         return ranged(float, 0, 99)(text[:-1]) / 100
     return ranged(int, 0)(text)
+
+
+def _overhead(text: str) -> int:
+    try:
+        size = parse_bytes(text)
+    except InputError:
+        return ranged(int, 0)(text)
+    return ranged(int, 0)(str(size))

@@ -58,12 +58,19 @@ def check_files(inputs: Iterable[str | None], outputs: Iterable[str | None]) -> 
 
 @contextmanager
 def tidy_on_sigterm() -> Iterator[None]:
-    """Make SIGTERM unwind the stack, so that temporary files as large as a trace are deleted."""
-    previous = signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    """Make a kill or a closed terminal unwind the stack, so that temporary files are deleted."""
+    names = ("SIGTERM", "SIGHUP", "SIGQUIT")
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    previous = {
+        number: signal.signal(number, lambda number, _: sys.exit(128 + number))
+        for number in numbers
+        if signal.getsignal(number) != signal.SIG_IGN  # As under nohup.
+    }
     try:
         yield
     finally:
-        signal.signal(signal.SIGTERM, previous)
+        for number, handler in previous.items():
+            signal.signal(number, handler)
 
 
 def show(lines: Iterable[object], *, aside: bool = False) -> None:

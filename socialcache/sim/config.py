@@ -48,7 +48,7 @@ class Setup:
     price: float = 0.085
     """Dollars for each GB of fill."""
     minimize: str = table.MINIMIZE[0]
-    """What the adaptive policy saves: "bytes", "requests" or "both"."""
+    """What the adaptive policy saves: "bytes", "requests" or "both". If empty, as nodes say."""
 
     def __post_init__(self) -> None:
         for name in ("warmup", "max_boost", "overhead", "price"):
@@ -57,7 +57,7 @@ class Setup:
                 raise InputError(f"{name} must be a number from 0 up, not {value!r}")
         if self.slice is not None and not (isinstance(self.slice, int) and self.slice > 0):
             raise InputError(f"slice must be a whole number of bytes above 0, not {self.slice!r}")
-        table.lookup(table.DEFAULT, minimize=self.minimize)
+        table.lookup(table.DEFAULT, minimize=self.minimize or table.MINIMIZE[0])
 
     def tree(self, scale: float = 1) -> Topology:
         """Return the topology with each capacity multiplied by ``scale``, which may be infinite."""
@@ -68,7 +68,21 @@ class Setup:
             tree = load_topology(tree)
         if self.capacity is not None:
             tree = tree.with_capacities(parse_capacities(self.capacity))
-        return Topology(_scaled(node, scale) for node in tree.nodes.values())
+        nodes = [_scaled(node, scale) for node in tree.nodes.values()]
+        if self.minimize:
+            nodes = [_minimizing(node, self.minimize) for node in nodes]
+        return Topology(nodes)
+
+
+def minimize_at(node: Node) -> str:
+    """Return what the adaptive policy saves at a node."""
+    return str(dict(node.options).get("minimize", table.MINIMIZE[0]))
+
+
+def _minimizing(node: Node, minimize: str) -> Node:
+    if minimize_at(node) == minimize:
+        return node
+    return replace(node, options=tuple((dict(node.options) | {"minimize": minimize}).items()))
 
 
 def _scaled(node: Node, scale: float) -> Node:

@@ -5,8 +5,7 @@ tree would, and it lets each tier be timed and be shown its own future.
 """
 
 import math
-import tempfile
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from functools import lru_cache, partial
 from time import process_time
@@ -14,16 +13,19 @@ from typing import Any, NamedTuple, Protocol
 
 from ..core.policy import GetSizeOf, Timer
 from ..hint import Hint
-from ..policies.table import Signal
+from ..policies.table import Signal, Spec
 from ..topology import Node, Topology
-from .sampling import GROUPS, group_of
+from .config import minimize_at
 from .spool import Spool
 
 Key = str | tuple[str, int]
 """An object's key, which is also its first slice's; for a later slice, that key and its offset."""
 
 Step = tuple[float, int, Any, int, bool, float, float | None]
-"""A request for an entry: its time, edge's index, ``Key``, size, whether a post, boost and age."""
+"""A request for an entry: its time, edge's index, ``Key``, size, whether a post, boost and age.
+
+An uncacheable view has None for its key.
+"""
 
 Batch = tuple[bool, Iterable[Step]]
 """Whether these steps are counted (those of the warm-up are not), and the steps, to read once."""
@@ -59,6 +61,16 @@ class Tally:
     hit_bytes: int = 0
     fill_bytes: int = 0
     posted_bytes: int = 0
+    uncacheable: int = 0
+    """The misses that no cache would store, whose bytes are a part of the fill."""
+    uncacheable_bytes: int = 0
+
+    def count_uncacheable(self, size: int) -> None:
+        """Count a view that passes through."""
+        self.lookups += 1
+        self.fill_bytes += size
+        self.uncacheable += 1
+        self.uncacheable_bytes += size
 
 
 class Outcome(NamedTuple):
@@ -66,39 +78,19 @@ class Outcome(NamedTuple):
 
     tallies: dict[str, Tally]
     seconds: list[float]
-    fill_by_group: Sequence[int] = ()
 
 
-def replay(
-    batches: Iterable[Batch],
-    tree: Topology,
-    recipe: Recipe,
-    overhead: int = 0,
-    *,
-    grouped: bool = False,
-) -> Outcome:
-    """Run the steps through a tree of empty caches; if ``grouped``, count fill by group of keys."""
-    groups = [0] * GROUPS if grouped else []
+def replay(batches: Iterable[Batch], tree: Topology, recipe: Recipe, overhead: int = 0) -> Outcome:
+    """Run the steps through a tree of empty caches."""
     tiers = [_Tier(nodes, tree, recipe, overhead) for nodes in tree.tiers]
     for tier in tiers:
         if recipe.signal == "future" and tier.limited:
             batches = _foresee(batches, tier.node_of)
         batches = map(tier.serve, batches)
-        if grouped:
-            counts = [name is not None and tree.nodes[name].counted for name in tier.node_of]
-            batches = map(partial(_count_fill, groups, counts), batches)
     for _ in batches:
         pass
     tallies = {name: tally for tier in tiers for name, tally in tier.tallies.items()}
-    return Outcome(tallies, [tier.seconds for tier in tiers], groups)
-
-
-def _count_fill(groups: list[int], counts: list[bool], missed: Batch) -> Batch:
-    counted, steps = missed
-    for _, edge, key, size, post, _, _ in steps if counted else ():
-        if counts[edge] and not post:
-            groups[group_of(key[0] if isinstance(key, tuple) else key)] += size
-    return missed
+    return Outcome(tallies, [tier.seconds for tier in tiers])
 
 
 class _Tier:
@@ -143,6 +135,10 @@ class _Tier:
                     if isinstance(key, tuple) and key[1] + size > room:
                         upward.append(step)
                         continue
+                elif key is None:
+                    tally.count_uncacheable(size)
+                    upward.append(step)
+                    continue
                 else:
                     tally.lookups += 1
                     if cache.get(key) is not None:
@@ -178,6 +174,8 @@ def _build(node: Node, recipe: Recipe, timer: Timer) -> Any:
     limit, in_bytes = node.capacity
     if limit == math.inf:
         return _Unlimited()
+    if isinstance(recipe, Spec) and "minimize" in dict(node.options):
+        recipe = recipe._replace(minimize=minimize_at(node))
     return recipe.build(limit, int if in_bytes else None, timer)
 
 
@@ -199,5 +197,4 @@ def _foresee(batches: Iterable[Batch], node_of: list[str | None]) -> Iterator[Ba
                 position -= 1
             yield counted, steps
 
-    with tempfile.TemporaryDirectory(prefix="socialcache-") as folder:
-        yield from reversed(Spool(folder, backward(Spool(folder, batches))))
+    yield from reversed(Spool(backward(Spool(batches))))

@@ -1,4 +1,4 @@
-"""How much larger LRU's caches must be to move as few bytes as another policy."""
+"""How much larger LRU's caches must be to pull as little as another policy."""
 
 import math
 from collections.abc import Callable, Mapping
@@ -10,7 +10,7 @@ _CLOSE = 0.05
 
 
 def matching_scale(
-    lru_fill: Callable[[float], int], known: Mapping[float, int], target: int
+    lru_fill: Callable[[float], float], known: Mapping[float, float], target: float
 ) -> float | None:
     """Return about the multiple of the capacities at which LRU's fill falls to ``target``.
 
@@ -31,7 +31,7 @@ def matching_scale(
     return _interpolate(fills, target)
 
 
-def _interpolate(fills: Mapping[float, int], target: int) -> float:
+def _interpolate(fills: Mapping[float, float], target: float) -> float:
     """Read the target off a straight line, in the logarithm of the size, between its neighbours."""
     high = min(scale for scale, fill in fills.items() if fill <= target)
     low = max(scale for scale in fills if scale < high)

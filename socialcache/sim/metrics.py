@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from ..priority import Weights
 from ..topology import Node, Topology
@@ -23,6 +23,8 @@ class Measures:
     byte_hit_ratio: float
     fill_bytes: int
     """The bytes that misses pulled from above."""
+    fill_requests: int
+    """The misses, each of which is a request to the tier above."""
     paper_traffic_gb: float
     """The SocialCache paper's measure: posts and fill at both ends of each link, in 10^6 KiB."""
     latency_ms: float
@@ -54,7 +56,21 @@ class Result(Measures):
     turnovers: float | None = None
     """How many times over the busiest limited cache was filled."""
     margin: float | None = None
-    """In a sample, the 95% margin of error of this fill over LRU's."""
+    """Always None: a small cache behaves unlike a large one, so a sample's error has no bound."""
+    byte_saving: float = 0.0
+    """LRU's fill less this one, as a share of all that the origin sends under LRU."""
+    request_saving: float = 0.0
+    """The same for requests."""
+
+    @property
+    def counts_objects(self) -> bool:
+        """Whether any tier's limit counts objects."""
+        return any(tier.capacity.endswith("objects") for tier in self.tiers)
+
+    def saving(self, minimize: str) -> float:
+        """Return the saving in "bytes" or "requests", or for "both" their mean."""
+        savings = {"bytes": self.byte_saving, "requests": self.request_saving}
+        return savings.get(minimize, (self.byte_saving + self.request_saving) / 2)
 
 
 @dataclass(frozen=True)
@@ -81,12 +97,28 @@ class Simulation:
     """With ``explain``, the multiple of the capacities at which LRU matches the best policy."""
     unlimited_fill_bytes: int | None = None
     """With ``explain``, if no policy beats LRU, the fill of caches that never evict."""
+    minimize: str = "bytes"
+    alternative: Result | None = None
+    """With ``explain``, the adaptive policy's result if it minimizes the other of the two."""
+    other_bytes: int = 0
+    """What the origin sent beside the views, such as errors and answers to POST."""
+    no_cache_fill_bytes: int = 0
+    """What the views would pull with no cache, which is only the bytes that they read."""
+    whole_fill_bytes: int | None = None
+    """If the simulator chose slices, LRU's fill without them."""
+    doubts: list[str] = field(default_factory=list)
+    """Each reason, as a sentence or two, why a real cache might give another answer."""
+
+    @property
+    def contenders(self) -> list[Result]:
+        """The results and the alternative."""
+        return [*self.results, *filter(None, [self.alternative])]
 
     @property
     def best(self) -> Result:
-        """The result of the live policy with the least fill; LRU's if there is a tie."""
-        live = (result for result in self.results if result.policy != "belady")
-        return min(live, key=lambda result: result.fill_bytes)
+        """The result of the live policy that saves the most; LRU's if there is a tie."""
+        live = (result for result in self.contenders if result.policy != "belady")
+        return max(live, key=lambda result: result.saving(self.minimize))
 
     def __getitem__(self, policy: str) -> Result:
         """Return a policy's result at the capacities given."""
@@ -129,6 +161,7 @@ def measure(
             hit_ratio=_ratio(hits, lookups),
             byte_hit_ratio=_ratio(hit_bytes, hit_bytes + fill),
             fill_bytes=fill,
+            fill_requests=lookups - hits,
             paper_traffic_gb=sum(traffic[node.name] for node in nodes) / _PAPER_GB,
             latency_ms=1000 * _ratio(sum(waiting[node.name] for node in nodes), views),
             cost=fill / 10**9 * price if counted else 0.0,
@@ -157,21 +190,25 @@ def _scaled_up(tally: Tally, sample: Sample, edge: bool) -> Tally:
 
     Misses grow with the keys. The trace says how many views reached the edges, and those that the
     sample has too many or too few of are a popular key's, so they are taken to be hits.
+    Uncacheable views are mostly of a few such keys, and so they grow with the views.
     """
     if sample == WHOLE:
         return tally
     views, sent = (sample.views, sample.bytes) if edge else (sample.keys, sample.keys)
-    misses = round((tally.lookups - tally.hits) / sample.keys)
-    fill = round(tally.fill_bytes / sample.keys)
+    passed, passed_bytes = round(tally.uncacheable / views), round(tally.uncacheable_bytes / sent)
+    misses = round((tally.lookups - tally.hits - tally.uncacheable) / sample.keys) + passed
+    fill = round((tally.fill_bytes - tally.uncacheable_bytes) / sample.keys) + passed_bytes
     hits = max(round(tally.lookups / views) - misses, 0)
     hit_bytes = max(round((tally.hit_bytes + tally.fill_bytes) / sent) - fill, 0)
-    return Tally(hits + misses, hits, hit_bytes, fill, round(tally.posted_bytes / sample.keys))
+    posted = round(tally.posted_bytes / sample.keys)
+    return Tally(hits + misses, hits, hit_bytes, fill, posted, passed, passed_bytes)
 
 
 def _turnovers(node: Node, tally: Tally) -> float:
     limit, in_bytes = node.capacity
-    stored = tally.fill_bytes + tally.posted_bytes if in_bytes else tally.lookups - tally.hits
-    return stored / limit
+    if in_bytes:
+        return (tally.fill_bytes - tally.uncacheable_bytes + tally.posted_bytes) / limit
+    return (tally.lookups - tally.hits - tally.uncacheable) / limit
 
 
 def _ratio(part: float, whole: float) -> float:

@@ -1,7 +1,7 @@
 """The unit of a trace, alone and in bulk."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from functools import partial, reduce
+from collections.abc import Iterator, Sequence
+from functools import reduce
 from operator import iadd, itemgetter
 from typing import Any, NamedTuple
 
@@ -29,6 +29,12 @@ class Request(NamedTuple):
     """How many bytes it read; None if it read to the end."""
 
 
+class Uncacheable(Request):
+    """A view that no cache would store, such as one user's feed. Its size is what it sent."""
+
+    __slots__ = ()
+
+
 class Columns(NamedTuple):
     """Some requests, as a column for each field. These move several times faster than rows.
 
@@ -44,11 +50,15 @@ class Columns(NamedTuple):
     boosts: Sequence[float | None]
     offsets: Sequence[Any]
     lengths: Sequence[int | None]
+    uncacheable: Sequence[Any]
+    """True, or the reason, where a view is."""
 
     @classmethod
-    def of(cls, requests: Iterable[Request]) -> "Columns":
+    def of(cls, requests: Sequence[Request]) -> "Columns":
         """Return the columns of one request or more."""
-        return cls(*zip(*requests, strict=True))
+        columns: list[Any] = [*zip(*requests, strict=True)]
+        columns.append([isinstance(request, Uncacheable) for request in requests])
+        return cls(*columns)
 
     @classmethod
     def merged(cls, parts: Sequence["Columns"]) -> "Columns":
@@ -66,4 +76,5 @@ class Columns(NamedTuple):
 
     def requests(self) -> Iterator[Request]:
         """Yield the rows."""
-        return map(partial(tuple.__new__, Request), zip(*self, strict=True))
+        kinds = (Uncacheable if each else Request for each in self.uncacheable)
+        return map(tuple.__new__, kinds, zip(*self[:-1], strict=True))

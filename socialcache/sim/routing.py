@@ -1,17 +1,20 @@
 """Routing: each request is counted, sent to an edge, and kept on disk for the replays."""
 
+import copy
 import math
 import zlib
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache, partial
-from itertools import chain
+from itertools import chain, compress, islice
+from operator import not_
 from typing import Any
 
 from ..errors import InputError
 from ..places import Place
 from ..slices import DEFAULT_SLICE, covering, extent
 from .config import Setup
+from .formats.reading import Reading
 from .formats.trace import Trace
 from .hierarchy import Batch, Step
 from .hints import Origin
@@ -49,6 +52,18 @@ class TraceStats:
     unplaced: int = 0
     """Requests with no known place, which are routed by a hash of the user."""
     recorded_boosts: int = 0
+    viewed_bytes: int = 0
+    """What the views read."""
+    unread_bytes: int = 0
+    """The slices that partial views leave unread, added up."""
+    uncacheable_views: int = 0
+    """Views that no cache would store. They are not among the objects."""
+    uncacheable_bytes: int = 0
+
+    @property
+    def ranged(self) -> bool:
+        """Whether views leave enough unread that slices could save a share of the fill."""
+        return self.unread_bytes > self.object_bytes / 100
 
     @property
     def sized(self) -> bool:
@@ -57,24 +72,49 @@ class TraceStats:
 
 
 class RoutedTrace:
-    """Reads the requests once, into a folder, and then gives their steps for any tracker."""
+    """Reads the requests once, onto the disk, and then gives their steps for any tracker."""
 
     def __init__(
-        self, requests: Iterable[Request], setup: Setup, folder: str, progress: bool = False
+        self, requests: Iterable[Request], setup: Setup, folder: str = "", *, progress: bool = False
     ) -> None:
         self.setup, self.tree, self.census = setup, setup.tree(), TraceStats()
-        self._folder = folder
         self._places = dict(setup.places or {})
         self._posted: dict[str, float] = {}
         self._nearest = lru_cache(maxsize=65_536)(self._nearest_edge)
-        self._routed = Spool(folder, self._route(requests, progress))
+        self._routed = Spool(self._route(requests, progress))
         self.sample = sample_of(requests)
+        self.reading = requests.reading if isinstance(requests, Trace) else Reading("")
         self.origin = Origin(setup, self.tree, self._places)
         self.length = self.census.posts + self.census.views
         warmup = int(setup.warmup * (self.length if setup.warmup < 1 else self.sample.views))
         if warmup and warmup >= self.length:
             raise InputError(f"a warm-up of {warmup:,} leaves none of the {self.length:,} requests")
         self.census.warmup = warmup
+
+    @property
+    def has_hints(self) -> bool:
+        """Whether Equation 1 may give any request a boost."""
+        if self.census.recorded_boosts or not self.census.posts:
+            return bool(self.census.recorded_boosts)
+        weights = self.origin.weights
+        return self.setup.graph is not None or bool(weights.size or weights.distance)
+
+    def under(self, **changes: Any) -> "RoutedTrace":
+        """Return the same requests with another setup, which must route them alike."""
+        other = copy.copy(self)
+        other.setup = replace(self.setup, **changes)
+        other.tree = other.setup.tree()
+        return other
+
+    def fill_with_no_cache(self) -> int:
+        """Return the bytes that the counted views read, on each counted link above them."""
+        links = [sum(n.counted for n in self.tree.path(edge.name)) for edge in self.tree.edges]
+        pulled = (
+            read * links[edge]
+            for batch, edges, _ in self._routed
+            for read, edge in zip(_bytes_read(batch), edges, strict=True)
+        )
+        return round(sum(islice(pulled, self.census.warmup, None)) / self.sample.bytes)
 
     def requests(self, tracker: Callable[[Request], Any]) -> Iterator[tuple[Request, int, Any]]:
         """Yield each whole request, its edge's index, and what the tracker returns for it."""
@@ -89,7 +129,7 @@ class RoutedTrace:
 
         Each step's boost is what the tracker returns for its request, or 0 with no tracker.
         """
-        return Spool(self._folder, self._batches(tracker, start, stop))
+        return Spool(self._batches(tracker, start, stop))
 
     def _batches(
         self, tracker: Callable[[Request], Any] | None, start: int, stop: int | None
@@ -101,7 +141,10 @@ class RoutedTrace:
                 return
             done += len(edges)
             boosts = [0.0] * len(edges) if tracker is None else list(map(tracker, batch.requests()))
-            columns = batch.times, edges, batch.keys, batch.sizes, batch.posts, boosts, ages
+            keys: Sequence[str | None] = batch.keys
+            if any(batch.uncacheable):
+                keys = [None if u else key for key, u in zip(keys, batch.uncacheable, strict=True)]
+            columns = batch.times, edges, keys, batch.sizes, batch.posts, boosts, ages
             for counted, part in (False, slice(split)), (True, slice(split, end)):
                 if edges[part]:
                     # A zip pickles as its columns, several times faster than a list of its rows.
@@ -126,17 +169,15 @@ class RoutedTrace:
         with bar("routing", progress, unit=" requests", unit_scale=True) as routing:
             for batch in requests.batches() if isinstance(requests, Trace) else _checked(requests):
                 count, posts = len(batch.keys), sum(batch.posts)
-                if not size_of:
+                if not census.posts + census.views:
                     census.start = batch.times[0]
-                size_of.update(zip(batch.keys, batch.sizes, strict=True))
+                sized = zip(batch.keys, batch.sizes, strict=True)
+                size_of.update(compress(sized, map(not_, batch.uncacheable)))
                 census.seconds = batch.times[-1] - census.start
                 census.posts += posts
                 census.views += count - posts
                 census.recorded_boosts += count - batch.boosts.count(None)
-                if any(batch.offsets) or batch.lengths.count(None) < count:
-                    census.partial_views += sum(
-                        map(_skips_a_slice, batch.posts, batch.sizes, batch.offsets, batch.lengths)
-                    )
+                _count_bytes(batch, census)
                 ages = self._ages(batch)
                 census.unposted_views += ages.count(None)
                 yield batch, self._edges(batch.users, batch.places), ages
@@ -191,17 +232,37 @@ def _checked(requests: Iterable[Request]) -> Iterator[Columns]:
         yield Columns.of(batch)
 
 
-def _skips_a_slice(post: bool, size: int, offset: int, length: int | None) -> bool:
-    """Say whether a view would pull less of its object if that were cut into the usual slices."""
+def _count_bytes(batch: Columns, census: TraceStats) -> None:
+    census.viewed_bytes += sum(_bytes_read(batch))
+    uncacheable = list(compress(batch.sizes, batch.uncacheable))
+    census.uncacheable_views += len(uncacheable)
+    census.uncacheable_bytes += sum(uncacheable)
+    if any(batch.offsets) or batch.lengths.count(None) < len(batch.keys):
+        unread = list(map(_unread, batch.posts, batch.sizes, batch.offsets, batch.lengths))
+        census.partial_views += len(unread) - unread.count(0)
+        census.unread_bytes += sum(unread)
+
+
+def _bytes_read(batch: Columns) -> Iterator[int]:
+    rows = zip(batch.posts, batch.sizes, batch.offsets, batch.lengths, strict=True)
+    for post, size, offset, length in rows:
+        yield 0 if post else size - offset if length is None else min(length, size - offset)
+
+
+def _unread(post: bool, size: int, offset: int, length: int | None) -> int:
+    """Return how much less a view would pull if its object were cut into the usual slices."""
     if post or size <= DEFAULT_SLICE:
-        return False
+        return 0
     read = covering(offset, size if length is None else min(offset + length, size), DEFAULT_SLICE)
-    return read != covering(0, size, DEFAULT_SLICE)
+    return size - (min(read.stop * DEFAULT_SLICE, size) - read.start * DEFAULT_SLICE)
 
 
 def _slices(slice_size: int, step: Step, first: int, length: int | None) -> Iterator[Step]:
     """Yield a step for each slice that a request touches, in order. A post touches them all."""
     time, edge, key, size, post, boost, age = step
+    if key is None:
+        yield step
+        return
     if post:
         first, length = 0, None
     last = size if length is None else min(first + length, size)

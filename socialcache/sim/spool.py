@@ -1,10 +1,12 @@
 """Batches kept on disk, so that a trace is parsed once, replayed often, and never held whole."""
 
+import os
 import pickle
 import tempfile
+import weakref
 from collections.abc import Iterable, Iterator
 from itertools import islice
-from typing import Generic, TypeVar
+from typing import IO, Generic, TypeVar
 
 T = TypeVar("T")
 
@@ -12,17 +14,29 @@ BATCH = 4096
 
 
 class Spool(Generic[T]):
-    """A sequence in a file in a private folder, whose owner deletes it. It pickles as its path."""
+    """A sequence in a temporary file, which lasts as long as it does. It pickles as its path."""
 
-    def __init__(self, folder: str, items: Iterable[T]) -> None:
+    def __init__(self, items: Iterable[T]) -> None:
+        file = self._create()
         self._offsets = []
-        with tempfile.NamedTemporaryFile(dir=folder, delete=False) as file:
-            self._path = file.name
-            pickler = pickle.Pickler(file, pickle.HIGHEST_PROTOCOL)
-            pickler.fast = True  # Batches hold no cycles, and looking for them doubles the time.
-            for item in items:
-                self._offsets.append(file.tell())
-                pickler.dump(item)
+        pickler = pickle.Pickler(file, pickle.HIGHEST_PROTOCOL)
+        pickler.fast = True  # Batches hold no cycles, and looking for them doubles the time.
+        for item in items:
+            self._offsets.append(file.tell())
+            pickler.dump(item)
+        file.flush()
+
+    def _create(self) -> IO[bytes]:
+        # Where workers can open a file that has no name, not even SIGKILL leaves it behind.
+        if os.access(open_files := f"/proc/{os.getpid()}/fd", os.R_OK):
+            file = tempfile.TemporaryFile()  # noqa: SIM115
+            self._path = f"{open_files}/{file.fileno()}"
+        else:
+            descriptor, self._path = tempfile.mkstemp(prefix="socialcache-")
+            file = open(descriptor, "r+b")  # noqa: SIM115
+            weakref.finalize(self, os.unlink, self._path)
+        weakref.finalize(self, file.close)
+        return file
 
     def __len__(self) -> int:
         return len(self._offsets)

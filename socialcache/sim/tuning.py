@@ -2,7 +2,6 @@
 
 import math
 import random
-import tempfile
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from functools import cache, partial
@@ -72,32 +71,31 @@ def tune(
     if sample_of(requests).keys < 1:
         raise InputError("tune needs the whole trace, and not a sample of its keys")
     setup = setup or Setup()
-    with tempfile.TemporaryDirectory(prefix="socialcache-") as folder:
-        trace = RoutedTrace(map(_without_boost, requests), setup, folder, progress)
-        split = int(trace.length * early)
-        if not trace.census.warmup < split < trace.length:
-            raise InputError("the early part must end after the warm-up and before the trace does")
-        first = trace.batches(trace.origin.term_tracker(), trace.census.warmup, split)
-        whole = trace.batches(trace.origin.term_tracker(), split)
-        units, start = _units(first), trace.origin.weights
-        fill = partial(_fill, trace.tree, setup.overhead, setup.max_boost)
-        rng = random.Random(seed)
-        points = [_nearest_point(start, units)]
-        points += [tuple(rng.randrange(_LEVELS // 2) for _ in units) for _ in range(restarts)]
-        tasks = [partial(_climb, partial(fill, first), units, point) for point in points]
-        peaks = run_all(tasks, jobs, len(tasks) * _MOST_REPLAYS, "climbing", progress)
-        score = cache(lambda w: Score(w, fill(first, w), fill(whole, w)))
-        found = min(peaks, key=lambda peak: peak[0])[1]
-        best = min(map(score, (_NONE, start, found)), key=lambda s: s.early_fill_bytes)
-        rest = trace.length - split
-        remarks = notes(trace, ["socialcache"])
-        longest = _longest_boost(whole, best.weights)
-        if setup.max_boost is None and longest > MAX_BOOST:
-            remarks.append(
-                f"the tuned boosts reach {longest:,.0f} s, and by default a proxy clamps them to"
-                f" {MAX_BOOST:,.0f} s: raise its --max-boost, or tune with the same one"
-            )
-        return Tuning(best, score(start), score(_NONE), split, rest, remarks)
+    trace = RoutedTrace(map(_without_boost, requests), setup, progress=progress)
+    split = int(trace.length * early)
+    if not trace.census.warmup < split < trace.length:
+        raise InputError("the early part must end after the warm-up and before the trace does")
+    first = trace.batches(trace.origin.term_tracker(), trace.census.warmup, split)
+    whole = trace.batches(trace.origin.term_tracker(), split)
+    units, start = _units(first), trace.origin.weights
+    fill = partial(_fill, trace.tree, setup.overhead, setup.max_boost)
+    rng = random.Random(seed)
+    points = [_nearest_point(start, units)]
+    points += [tuple(rng.randrange(_LEVELS // 2) for _ in units) for _ in range(restarts)]
+    tasks = [partial(_climb, partial(fill, first), units, point) for point in points]
+    peaks = run_all(tasks, jobs, len(tasks) * _MOST_REPLAYS, "climbing", progress)
+    score = cache(lambda w: Score(w, fill(first, w), fill(whole, w)))
+    found = min(peaks, key=lambda peak: peak[0])[1]
+    best = min(map(score, (_NONE, start, found)), key=lambda s: s.early_fill_bytes)
+    rest = trace.length - split
+    remarks = notes(trace, ["socialcache"])
+    longest = _longest_boost(whole, best.weights)
+    if setup.max_boost is None and longest > MAX_BOOST:
+        remarks.append(
+            f"the tuned boosts reach {longest:,.0f} s, and by default a proxy clamps them to"
+            f" {MAX_BOOST:,.0f} s: raise its --max-boost, or tune with the same one"
+        )
+    return Tuning(best, score(start), score(_NONE), split, rest, remarks)
 
 
 def _without_boost(request: Request) -> Request:

@@ -1,14 +1,19 @@
 import gzip
 import json
 import os
+import random
+import signal
 import subprocess
 import sys
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import pytest
 
 from socialcache.cli import _replay, main
+from socialcache.cli.inputs import tidy_on_sigterm
+from socialcache.sim import simulator
 
 TRACE = """time,action,user,key,size
 0,post,star,a,1000
@@ -109,6 +114,83 @@ def test_slices_from_the_command_line(capsys):
     assert json.loads(capsys.readouterr().out)["results"][0]["fill_bytes"] == 2000
 
 
+def write_video_log(length):
+    rng, rows = random.Random(0), ["time,key,size,offset,length"]
+    for second in range(10_000):
+        video, part = int(300 ** rng.random()), min(int(rng.expovariate(0.5)), 7)
+        rows.append(f"{second},/{video}.mp4,{8 * 2**20},{part * 2**20},{length}")
+    Path("video.csv").write_text("\n".join(rows))
+
+
+def test_the_verdict_on_ranges_is_for_slices_and_json_keeps_whole_objects(capsys):
+    write_video_log(2**20)
+    command = ["simulate", "video.csv", "--capacity", "100m", "--policy", "lfu", "--jobs", "1"]
+    main([*command, "--json"])
+    out, err = capsys.readouterr()
+    whole = json.loads(out)
+    sliced, read = whole["sliced"], 10_000 * 2**20
+    assert (whole["slice"], sliced["slice"], sliced["no_cache_fill_bytes"]) == (None, 2**20, read)
+    assert sliced["results"][1]["fill_bytes"] < read < whole["results"][1]["fill_bytes"]
+    assert f"lfu moves {sliced['results'][1]['byte_saving']:.1%} fewer bytes" in err
+    assert "10.49 GB with no cache" in err and "--slice 1MiB" in err and "varnish" not in err
+
+    main([*command, "--slice", "off"])
+    said = capsys.readouterr().out
+    assert "10.49 GB with no cache" in said and "--dry-run" not in said
+
+
+def test_slices_that_are_worse_than_no_cache_are_not_advised(capsys):
+    write_video_log(1000)
+    main(["simulate", "video.csv", "--capacity", "100MB", "--policy", "lfu", "--jobs", "1"])
+    said = capsys.readouterr().out
+    assert "10.00 MB with no cache" in said and "do not use" in said and "--dry-run" not in said
+
+
+def write_mixed_sizes():
+    rng = random.Random(0)
+    keys = (int(300 ** rng.random()) for _ in range(2500))
+    rows = (f"{time},/{key},{100 * 3 ** (key % 5)}\n" for time, key in enumerate(keys))
+    Path("mixed.csv").write_text("time,key,size\n" + "".join(rows))
+
+
+def test_plain_text_shows_only_what_an_operator_can_use(capsys, monkeypatch):
+    write_mixed_sizes()
+    replayed, replay = [], simulator.replay
+    monkeypatch.setattr(simulator, "replay", lambda *a: replayed.append(a[2].path) or replay(*a))
+    main(["simulate", "mixed.csv", "--jobs", "1"])
+    said = capsys.readouterr().out
+    assert "adaptive --minimize requests moves" in said and "requests  vs LRU" in said
+    assert not [word for word in ("\nsocialcache", "belady", "cache time", "$") if word in said]
+    assert {path.split(".")[0] for path in replayed} == {"baselines", "adaptive"}
+
+    main(["simulate", "mixed.csv", "--jobs", "1", "--capacity", "50k", "--json"])
+    lru, social, *rest = json.loads(capsys.readouterr().out)["results"]
+    assert [result["policy"] for result in rest] == ["adaptive", "belady"]
+    assert social == lru | {"policy": "socialcache"}
+    assert "social.SocialCachePolicy" not in replayed
+
+
+def test_minimize_comes_from_the_flag_or_else_the_topology(capsys):
+    write_mixed_sizes()
+    Path("tree.toml").write_text('version = 1\nminimize = "requests"\n[nodes.edge]\n')
+
+    def requests(*flags):
+        main(["simulate", "mixed.csv", "--policy", "adaptive", "--capacity=50k", "--json", *flags])
+        found = json.loads(capsys.readouterr().out)
+        return found["minimize"], found["results"][1]["fill_requests"]
+
+    usual, fewest = requests(), requests("--minimize", "requests")
+    assert (usual[0], fewest[0]) == ("bytes", "requests") and fewest[1] < 0.9 * usual[1]
+    assert requests("--topology", "tree.toml") == fewest
+    assert requests("--topology", "tree.toml", "--minimize", "bytes") == usual
+
+
+def test_sizes_may_be_spelled_as_nginx_and_varnish_do(capsys):
+    main(["simulate", "trace.csv", "--capacity=10g", "--slice=1m", "--overhead=2K", "--json"])
+    found = json.loads(capsys.readouterr().out)
+    assert (found["results"][0]["tiers"][0]["capacity"], found["slice"]) == ("10GiB", 2**20)
+
+
 def test_weights_come_from_the_argument_or_a_file(capsys):
     Path("weights.toml").write_text("version = 1\nsocial = 0\n")
     for weights in ("social=0", "weights.toml"):
@@ -133,6 +215,8 @@ def test_gzip_on_standard_input_with_no_proxy_extra():
         (["trace.csv", "--scale", "0"], "--scale: '0' is not a number from"),
         (["trace.csv", "--sample", "0"], "--sample: '0' is not a number from"),
         (["trace.csv", "--slice", "4"], "not a slice's size"),
+        (["trace.csv", "--cacheable", "*.jpg"], "'*.jpg' is not a regular expression"),
+        (["trace.csv", "--overhead", "unlimited"], "--overhead"),
         (["trace.csv", "--price", "nan"], "--price"),
         (["trace.csv", "--warmup", "9"], "leaves none"),
         (["trace.csv", "--html", "./trace.csv"], "would lose"),
@@ -148,17 +232,35 @@ def test_a_mistake_is_one_line(capsys, arguments, cause):
     assert Path("trace.csv").read_text() == TRACE
 
 
-def test_sigterm_leaves_no_temporary_files(tmp_path):
+def open_files(process, folder):
+    with suppress(OSError):
+        links = [os.readlink(link) for link in Path(f"/proc/{process.pid}/fd").iterdir()]
+        return [link for link in links if link.startswith(str(folder))]
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+@pytest.mark.parametrize(("name", "status"), [("SIGHUP", 129), ("SIGKILL", -9)])
+def test_a_run_that_is_stopped_leaves_no_temporary_files(tmp_path, name, status):
     (spare := tmp_path / "spare").mkdir()
-    write_log("long.csv", range(60_000))
+    write_log("long.csv", range(20_000))
     command = [sys.executable, "-m", "socialcache", "simulate", "long.csv", "--policy", "all"]
     with subprocess.Popen(
-        [*command, "--jobs", "1"], env=os.environ | {"TMPDIR": str(spare)}
+        [*command, "--jobs", "1"],
+        env=os.environ | {"TMPDIR": str(spare)},
+        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
     ) as process:
-        while process.poll() is None and not list(spare.glob("*/*")):
+        while process.poll() is None and len(open_files(process, spare) or ()) < 2:
             time.sleep(0.01)
-        process.terminate()
-    assert (process.returncode, list(spare.iterdir())) == (143, [])
+        process.send_signal(getattr(signal, name))
+    assert (process.returncode, list(spare.iterdir())) == (status, [])
+
+
+def test_nohup_is_respected():
+    previous = signal.signal(signal.SIGHUP, signal.SIG_IGN)
+    with tidy_on_sigterm():
+        during = signal.getsignal(signal.SIGHUP)
+    signal.signal(signal.SIGHUP, previous)
+    assert during == signal.SIG_IGN
 
 
 def test_an_empty_value_is_a_mistake(capsys):

@@ -5,7 +5,6 @@ import pytest
 from socialcache import sim
 from socialcache.errors import InputError
 from socialcache.sim.report.verdict import verdict
-from socialcache.sim.sampling import GROUPS, margin
 
 SETUP = sim.Setup(topology="single", capacity="2MB")
 
@@ -32,18 +31,10 @@ def test_a_sample_estimates_the_whole_replay(log):
     estimate, truth = (
         found["fifo"].fill_bytes / found["lru"].fill_bytes for found in (part, whole)
     )
-    assert abs(estimate - truth) < part["fifo"].margin < 0.03
-    assert "margin of error" in " ".join(verdict(part))
-    assert whole["fifo"].margin is None
-
-
-def test_the_margin_holds_in_about_19_draws_of_20():
-    rng, held = random.Random(0), 0
-    for _ in range(400):
-        lru = [rng.gauss(1000, 100) for _ in range(GROUPS)]
-        own = [0.9 * fill + rng.gauss(0, 50) for fill in lru]
-        held += abs(sum(own) / sum(lru) - 0.9) <= margin(own, lru, 0.01)
-    assert 0.92 < held / 400 < 0.98
+    assert estimate == pytest.approx(truth, abs=0.03)
+    said = " ".join(verdict(part))
+    assert "A sample of 20% of the keys can be off" in said and "margin" not in said
+    assert "Keep LRU" not in said and "Keep LRU" in " ".join(verdict(whole))
 
 
 def test_a_sampled_cache_too_small_for_its_objects_is_pointed_out(log):

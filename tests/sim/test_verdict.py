@@ -6,9 +6,12 @@ from dataclasses import replace
 import pytest
 
 from socialcache import cli
-from socialcache.sim import Request, Setup, simulate
+from socialcache.sim import Request, Setup, html_report, read_trace, simulate
 from socialcache.sim.matching import matching_scale
 from socialcache.sim.report.verdict import verdict
+from socialcache.sim.request import Uncacheable
+
+from .formats.samples import START, VISIT
 
 
 def views(keys, size=1000, **part):
@@ -31,7 +34,8 @@ def test_a_win_gives_the_bytes_the_money_a_matching_lru_and_commands_that_parse(
     found = simulate(requests, ["lfu"], replace(setup, price=1), explain=True)
     text = "\n".join(verdict(found))
     saved = (found["lru"].fill_bytes - found["lfu"].fill_bytes) / 10**6
-    assert f"saves {saved / 1000:.3f} GB and ${saved / 1000:.2f} on" in text
+    sent = found["lru"].fill_bytes / 10**9
+    assert f"saves {saved / 1000:.3f} GB of the {sent:.3f} GB that the origin sends" in text
     assert f"${saved / 1000 * 30 * 86_400 / 11_999:.2f} in 30 days" in text
     assert "too short" not in text and "would have to be about" in text
 
@@ -40,7 +44,69 @@ def test_a_win_gives_the_bytes_the_money_a_matching_lru_and_commands_that_parse(
     assert matched == pytest.approx(found["lfu"].fill_bytes, abs=0.1 * saved * 10**6)
 
     commands = [cli._parse(shlex.split(line)) for line in re.findall("  socialcache (.*)", text)]
-    assert [args.policy for args in commands] == ["lfu"] * 3
+    assert [args.policy for args in commands] == ["lfu"] * 2
+    assert all(args.dry_run for args in commands)
+
+
+def test_the_saving_is_a_share_of_all_that_the_origin_sends(saved):
+    def replayed(extra):
+        rows = (f"{n},GET,/{key}.jpg,200,1000\n{extra(n)}" for n, key in enumerate(skewed(2000)))
+        log = read_trace(saved("time,method,url,status,bytes\n" + "".join(rows)))
+        return simulate(log, ["lfu"], Setup(topology="single", capacity="50kB"))
+
+    alone = replayed(lambda n: "")
+    mixed = replayed(
+        lambda n: f"{n},GET,/feed,200,{1000 + n}\n{n},POST,/like,200,70\n{n},GET,/1.jpg,304,0\n"
+    )
+    feed, lru, lfu = sum(range(1000, 3000)), alone["lru"], alone["lfu"]
+    assert (mixed["lfu"].hits, mixed["lfu"].fill_bytes) == (lfu.hits, lfu.fill_bytes + feed)
+    share = (lru.fill_bytes - lfu.fill_bytes) / (lru.fill_bytes + feed + 2000 * 70)
+    fewer = (lru.fill_requests - lfu.fill_requests) / (lru.fill_requests + 2 * 2000)
+    text = " ".join(verdict(mixed))
+    assert f"moves {share:.1%} fewer bytes than LRU, in {fewer:.1%} fewer requests" in text
+    assert f"{feed / (feed + 2000 * 1000):.1%} of the bytes viewed were judged uncacheable" in text
+
+
+def test_nothing_may_be_cacheable():
+    requests = [Uncacheable(*request) for request in views("aaaa")]
+    text = said(requests, ["adaptive", "belady"], "5kB", slice=1000)
+    assert "Nothing in this log seems cacheable" in text and "dry-run" not in text
+
+
+def test_the_verdict_follows_what_is_minimized():
+    requests = [r._replace(size=100 * 3 ** (int(r.key) % 5)) for r in views(skewed(10_000))]
+    text = said(requests, ["adaptive"], "100kB", minimize="requests")
+    assert "--dry-run --minimize requests" in text and "If you pay for bytes" in text
+
+
+def log_lines(keys, status=200, query=""):
+    entry = VISIT[1]._replace(status=status, sent=10**6)
+    return "".join(
+        entry._replace(time=START + n, url=f"/{key}.mp4{query}").combined + "\n"
+        for n, key in enumerate(keys)
+    )
+
+
+@pytest.mark.parametrize(
+    ("files", "doubt"),
+    [
+        ([{}], None),
+        ([{"status": 206}], "100% of the bytes are in 206 responses whose range is not in the log"),
+        ([{"query": "?Signature=1"}], "100% of the bytes are in signed links"),
+        ([{}, {"query": "?other"}], "may be of different sites"),
+    ],
+)
+def test_a_doubt_leads_the_verdict_and_the_page_and_stops_the_advice(tmp_path, files, doubt):
+    for number, lines in enumerate(files):
+        (tmp_path / f"{number}.log").write_text(log_lines(skewed(10_000), **lines))
+    setup = Setup(topology="single", capacity="50MB")
+    found = simulate(read_trace(sorted(tmp_path.iterdir())), ["lfu"], setup)
+    first, *rest = verdict(found)
+    assert "fewer bytes than LRU" in first
+    if doubt:
+        assert first.startswith("This replay cannot tell") and doubt in first
+        assert doubt in html_report(found).partition("<svg")[0]
+    assert ("in 30 days" in first) == ("--policy lfu" in rest[-1]) == (doubt is None)
 
 
 @pytest.mark.parametrize("edge", [1.1, 3, 700])
@@ -55,7 +121,7 @@ def test_there_may_be_no_matching_size():
 
 def test_a_loss_is_said_at_each_size():
     text = said(views(skewed(10_000)), ["fifo"], "50kB", scales=[2])
-    assert "Keep LRU" in text and "socialcache proxy" not in text
+    assert "Keep LRU" in text and "--dry-run" not in text
     assert re.search(r"fifo loses to LRU by [\d.]+% at 50kB and by [\d.]+% at 100kB", text)
 
 
@@ -94,7 +160,7 @@ def test_belady_is_called_no_bound_only_where_it_loses():
 
 def test_a_limit_in_objects_is_doubted_and_has_no_command():
     text = said(views(skewed(3000)), ["lfu"], "50")
-    assert "count objects" in text and "socialcache proxy" not in text
+    assert "count objects" in text and "--dry-run" not in text
 
 
 def test_a_trace_without_sizes_has_no_bytes_or_money():

@@ -8,7 +8,7 @@ from itertools import chain, compress, islice, repeat
 from typing import Any, TextIO
 
 from ...textfile import MAX_LINE, Block, numbered
-from ..request import Request
+from ..request import Request, Uncacheable
 from .columns import (
     Header,
     best_header,
@@ -37,6 +37,7 @@ COLUMNS = {
     "boost": (),
     "offset": (),
     "length": (),
+    "cacheable": (),
 }
 """Each column's other names. Those in ``fields.py`` are tried after these."""
 
@@ -171,16 +172,17 @@ def _unprotected(table: Table) -> Table:
 
 
 def write_trace(requests: Iterable[Request], file: TextIO) -> None:
-    """Write requests as CSV. The columns boost, offset and length appear if a request uses them."""
-    rest, batches, boosts, ranges = iter(requests), 0, False, False
+    """Write requests as CSV. The columns from ``boost`` on appear if a request uses them."""
+    rest, batches, boosts, ranges, passes = iter(requests), 0, False, False, False
     with tempfile.TemporaryFile() as held:  # The header depends on the last request too.
         while batch := list(islice(rest, 4096)):
             boosts = boosts or any(r.boost is not None for r in batch)
             ranges = ranges or any(r.offset or r.length is not None for r in batch)
-            pickle.dump([_cells(*request) for request in batch], held)
+            passes = passes or any(isinstance(r, Uncacheable) for r in batch)
+            pickle.dump([_cells(*r, int(not isinstance(r, Uncacheable))) for r in batch], held)
             batches += 1
         held.seek(0)
-        used = [True] * 7 + [boosts, ranges, ranges]
+        used = [True] * 7 + [boosts, ranges, ranges, passes]
         rows = (compress(row, used) for _ in range(batches) for row in pickle.load(held))
         write_rows(file, compress(COLUMNS, used), rows)
 

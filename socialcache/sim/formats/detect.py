@@ -42,8 +42,9 @@ def parse(
         raise reading.error(number, f"{quote(line)} does not match the log format")
     raise reading.error(
         number,
-        f"{quote(line)} does not begin a trace or a log in a known format: give nginx's format"
-        " with --log-format, or the columns with --fields, as in time=1,key=4,size=6",
+        f"{quote(line)} does not begin a trace or a log in a known format: give nginx's or"
+        " Apache's format with --log-format, or the columns with --fields, as in"
+        " time=1,key=4,size=6",
     )
 
 
@@ -68,7 +69,8 @@ def _as_log(
         return Parsed("W3C extended log", w3c.read(blocks, fields, reading))
     if parsed := json_log.parse(head, blocks, fields, reading):
         return parsed
-    if not any(fields.values()) and (layout := access_log.find_layout(head)):
+    if not any(fields.values()) and (layout := access_log.find_layout(head, reading)):
+        reading.counts_headers = layout[0].endswith(access_log.WITH_HEADERS)
         return Parsed(layout[0], access_log.read(blocks, layout[1], reading, without=fields))
     return None
 

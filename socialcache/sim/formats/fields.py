@@ -4,6 +4,7 @@ import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 
 from ...errors import InputError
+from .cacheability import CACHE_STATUS
 from .columns import word_of
 from .reading import quote
 
@@ -15,12 +16,20 @@ _Values = Callable[[int], Iterable[str]]
 TRACE_FIELDS = ("action", "lat", "lon", "boost", "offset", "length")
 """Those that our own traces have, and logs do not."""
 
-HEADER_FIELDS = ("content_length", "content_range", "range")
+HEADER_FIELDS = ("content_length", "content_range", "range", "content_type", "cache_control")
 """Those that a JSON log leaves out where a request lacks the header."""
 
 FIELDS = (
     *("time", "date", "key", "query", "host", "method", "request", "status", "user"),
-    *("size", "object_size", "range_start", *HEADER_FIELDS, *TRACE_FIELDS),
+    *(
+        "size",
+        "object_size",
+        "range_start",
+        "cache_status",
+        "cacheable",
+        *HEADER_FIELDS,
+        *TRACE_FIELDS,
+    ),
 )
 
 # Where a log has several names for one field, the first in this table is used.
@@ -34,6 +43,8 @@ VENDORS = {
         "range": "request.headers.Range",
         "content_range": "resp_headers.Content-Range",
         "content_length": "resp_headers.Content-Length",
+        "content_type": "resp_headers.Content-Type",
+        "cache_control": "resp_headers.Cache-Control",
     },
     "Traefik": {
         "time": "StartUTC StartLocal",
@@ -46,6 +57,8 @@ VENDORS = {
         "range": "request_Range",
         "content_range": "downstream_Content-Range",
         "content_length": "downstream_Content-Length",
+        "content_type": "downstream_Content-Type",
+        "cache_control": "downstream_Cache-Control",
     },
     "Cloudflare": {
         "time": "EdgeStartTimestamp EdgeEndTimestamp",
@@ -58,7 +71,22 @@ VENDORS = {
         "range": "RequestHeaders.range",
         "content_range": "ResponseHeaders.content-range",
         "content_length": "ResponseHeaders.content-length",
+        "content_type": "EdgeResponseContentType",
+        "cache_control": "ResponseHeaders.cache-control",
+        "cache_status": "CacheCacheStatus",
     },
+    "Akamai": {
+        "time": "reqTimeSec",
+        "user": "cliIP",
+        "method": "reqMethod",
+        "host": "reqHost",
+        "key": "reqPath",
+        "query": "queryStr",
+        "range": "range",
+        "content_length": "rspContentLen",
+        "content_type": "rspContentType",
+    },
+    "Google Cloud Storage": {"time": "time_micros"},  # Its other names are W3C's.
     "W3C": {
         "user": "c-ip",
         "method": "cs-method",
@@ -71,8 +99,15 @@ VENDORS = {
         "range_start": "sc-range-start",
         "content_range": "sc(Content-Range)",
         "content_length": "sc-content-len sc(Content-Length)",
+        "content_type": "sc-content-type sc(Content-Type)",
+        "cache_control": "sc(Cache-Control)",
+        "cache_status": "x-edge-response-result-type x-edge-result-type",
     },
-    "Fastly": {"status": "response_status", "size": "response_body_size resp_body_size"},
+    "Fastly": {
+        "status": "response_status",
+        "size": "response_body_size resp_body_size",
+        "cache_status": "response_state",
+    },
     "nginx": {
         "time": "msec time_iso8601 time_local",
         "user": "remote_addr",
@@ -83,6 +118,9 @@ VENDORS = {
         "range": "http_range",
         "content_range": "sent_http_content_range",
         "content_length": "sent_http_content_length",
+        "content_type": "sent_http_content_type upstream_http_content_type",
+        "cache_control": "upstream_http_cache_control sent_http_cache_control",
+        "cache_status": "upstream_cache_status sent_http_x_cache",
     },
     "libCacheSim": {"time": "clock_time", "key": "obj_id lbn", "object_size": "obj_size"},
 }
@@ -102,6 +140,10 @@ _USUAL = {
     "object_size": "object_size",
     "range": "range",
     "content_range": "content_range",
+    "content_type": "content_type response_content_type",
+    "cache_control": "cache_control",
+    "cache_status": "cache_status x_cache cache",
+    "cacheable": "cacheable",
 }
 _WORDS = {
     field: [
@@ -116,6 +158,7 @@ _REQUEST_LINE = re.compile(r"[A-Z]+ \S+ HTTP/")
 _LOOKS = {
     **dict.fromkeys(("offset", "length"), re.compile(r"(-?\d[\d., ]*)?$")),
     "request": _REQUEST_LINE,
+    "cache_status": re.compile(f"(?i)[01]$|.*(?:{'|'.join(CACHE_STATUS.values())})"),
     "status": re.compile(r"[1-5]\d\d\b"),
     "method": re.compile(r"(?i)(GET|HEAD|POST|PUT|DELETE|OPTIONS|PATCH|CONNECT|PURGE|PROPFIND)$"),
 }
@@ -123,7 +166,18 @@ _LOOKS = {
 _LOOSE_NAMES = {"status": re.compile("status|code$"), "method": re.compile("method|verb")}
 _SURE_LOOKS = {"status": re.compile(r"(20[0-6]|30[1-8]|4\d\d|50\d)\b"), "method": _LOOKS["method"]}
 _OTHER_SIDE = re.compile("upstream|origin|backend", re.IGNORECASE)
+# Under these, a nested name such as request.bytes or upstream.host means something else.
+_ELSEWHERE = {
+    "host": re.compile(r"(?i).*(upstream|origin|backend|client|remote|refer|agent|kubernetes).*\."),
+    **dict.fromkeys(
+        ("size", "content_type", "cache_control"),
+        re.compile(
+            r"(?i)(.*(upstream|origin|backend|header\b)|(.*\.)?(req|request)(_?headers)?\b).*\."
+        ),
+    ),
+}
 _ADDRESS = re.compile(r"\d+(?:\.\d+){3}|[\da-f]*(?::[\da-f]*){2,}")
+_MACHINE = re.compile(r"[\w-]*\d[\w-]*|[\w.-]+\.(?:internal|local|localdomain)")  # As web-2 is.
 _MOST_ADDRESSES = 4  # That a server is taken to answer at.
 _CLOCK_ALONE = re.compile(r"\d\d?:\d\d")
 
@@ -152,9 +206,11 @@ def recognise(names: Sequence[str]) -> dict[str, int]:
     words: dict[str, int] = {}
     for index, name in enumerate(names):
         words.setdefault(word_of(name), index)
-    last = {word_of(name.rpartition(".")[2]): index for index, name in enumerate(names)}
+    lasts = [word_of(name.rpartition(".")[2]) for name in names]
     places = {}
     for field, known in _WORDS.items():
+        wrong = _ELSEWHERE.get(field)
+        last = {word: at for at, word in enumerate(lasts) if not (wrong and wrong.match(names[at]))}
         found = [among[word] for among in (words, last) for word in known if word in among]
         if found:
             places[field] = found[0]
@@ -226,15 +282,16 @@ def _could_be(field: str, name: str, values: Iterable[str]) -> bool:
 
 
 def _correct_host(places: dict[str, int], names: Sequence[str], values: _Values) -> None:
-    """Some logs call the server's address ``host``, and others the client's, as Fluentd does."""
+    """By ``host``, logs also mean the server's address or name, or like Fluentd the client's."""
     host = places["host"]
     hosts = set(values(host)) - {"", "-"}
     addresses = sum(1 for value in hosts if _ADDRESS.fullmatch(value))
     other = recognise(["" if at == host else name for at, name in enumerate(names)]).get("host")
     has_clients = "user" in places and any(map(_ADDRESS.fullmatch, values(places["user"])))
-    if hosts and addresses == len(hosts) and other is not None:
+    machines = word_of(names[host]) == "host" and hosts and all(map(_MACHINE.fullmatch, hosts))
+    if (machines or (hosts and addresses == len(hosts))) and other is not None:
         places["host"] = other
-    elif addresses > _MOST_ADDRESSES and not has_clients:
+    elif machines or (addresses > _MOST_ADDRESSES and not has_clients):
         del places["host"]
 
 

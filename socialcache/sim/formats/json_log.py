@@ -47,7 +47,7 @@ def parse(
     wanted = {field: paths[at] for field, at in places.items()}
     vendor = vendor_of(names)
     for field, name in VENDORS.get(vendor or "", {}).items():
-        if field in HEADER_FIELDS and field not in fields:
+        if field in (*HEADER_FIELDS, "query") and field not in fields:
             wanted.setdefault(field, tuple(name.split()[0].split(".")))
     used = ",".join(f"{field}={names[at]}" for field, at in places.items())
     kind = f"{vendor} JSON log" if vendor else f"JSON log (read as {used})"

@@ -1,8 +1,9 @@
-"""nginx's ``log_format``, turned into a pattern."""
+"""nginx's ``log_format`` or Apache's ``LogFormat``, turned into a pattern."""
 
 import re
 
 from ...errors import InputError
+from .apache import as_nginx, is_apache
 from .fields import Fields, recognise, settle
 
 _VARIABLE = re.compile(r"\$(?:\{(\w+)\}|(\w+))")
@@ -20,14 +21,17 @@ _SHAPES = {
     "is_args": r"\??",
 }
 _NEVER_HOLDS = {"uri": "?", "host": "/", "http_host": "/", "server_name": "/"}
-_WITH_SPACES = re.compile(r"request|remote_user|\w*(user_agent|cookie|content_range|content_type)")
+_WITH_SPACES = re.compile(
+    r"request|remote_user|cache_status|\w*(user_agent|cookie|content_(range|type)|cache_control)"
+)
 # nginx joins the values for several upstreams with ", " and " : ".
 _WORD_OR_LIST = r"[^ ]*+(?:(?:(?<=,)| :) [^ ]*+)*+"
 
 
 def compile_format(text: str, fields: Fields) -> re.Pattern[str]:
     """Return the pattern for a format's string, or for the whole directive."""
-    parts = _VARIABLE.split(_unquoted(text))
+    text, shapes = as_nginx(text) if is_apache(text) else (_unquoted(text), {})
+    parts = _VARIABLE.split(_unescaped(text))
     literals = parts[::3]
     names = [braced or bare for braced, bare in zip(parts[1::3], parts[2::3], strict=True)]
     if not names:
@@ -44,7 +48,8 @@ def compile_format(text: str, fields: Fields) -> re.Pattern[str]:
     groups = {at: f"?P<{field}>" for field, at in places.items()}
     pattern = re.escape(literals[0])
     for at, (name, after) in enumerate(zip(names, literals[1:], strict=True)):
-        shape = _shape(name, after, "".join(literals[at + 1 :]), last=at == len(names) - 1)
+        later = "".join(literals[at + 1 :])
+        shape = shapes.get(name) or _shape(name, after, later, last=at == len(names) - 1)
         pattern += f"({groups.get(at, '?:')}{shape}){re.escape(after)}"
     return re.compile(pattern)
 
@@ -55,6 +60,10 @@ def _unquoted(text: str) -> str:
         text = directive[1] if directive else text
         strings = re.findall(rf"#.*|{_STRING}", text)
         text = "".join(single or double for single, double in strings) or text
+    return text
+
+
+def _unescaped(text: str) -> str:
     return re.sub(r"\\(.)", lambda escape: _ESCAPES.get(escape[1], escape[0]), text).strip("\n")
 
 

@@ -39,6 +39,13 @@ class Reading:
     """The share of the keys that was kept. Rows, bytes and notes are of those keys alone."""
     unsampled_views: int = 0
     unsampled_bytes: int = 0
+    other_requests: int = 0
+    """The skipped requests that the origin answers with or without a cache: all but the 304s."""
+    other_bytes: int = 0
+    counts_headers: bool = False
+    """Whether sizes are known to include the responses' headers."""
+    overlapping: list[str] = field(default_factory=list)
+    """Two files that name no host and cover the same hours, if there are such."""
 
     def __str__(self) -> str:
         lines = [f"{self.file}: {self.format}, {self.rows:,} rows"]
@@ -78,8 +85,9 @@ class Reading:
         for name, value in vars(part).items():
             if isinstance(value, Counter):
                 getattr(self, name).update(value)
-            elif name in ("rows", "lines", "bytes", "unsampled_views", "unsampled_bytes"):
+            elif type(value) is int and name != "sample":
                 setattr(self, name, getattr(self, name) + value)
+        self.counts_headers |= part.counts_headers
 
     def error(self, line: int | None, cause: object) -> InputError:
         """Return an error that names the file, the line and the cause."""

@@ -13,14 +13,18 @@ from .table import Table
 
 IS_POST = {"post": True, "upload": True, "put": True, "view": False, "get": False}
 
+SIGNED = (
+    "requests are signed, and each signed link is its own object: if your cache ignores the query,"
+    " add --fields query="
+)
+NO_QUERY = (
+    "requests end in '?', as if the log left out their queries, so different objects may share"
+    " a key"
+)
+
 _CACHEABLE = ("200", "203", "206")
 _URL = re.compile(r"https?://([^/?]*)(.*)", re.IGNORECASE | re.DOTALL)
-_QUERIES = {
-    "requests are signed, and each signed link is its own object: if your cache ignores the"
-    " query, add --fields query=": re.compile(r"[?&-](?:Signature|sig)="),
-    "requests end in '?', as if the log left out their queries, so different objects may share"
-    " a key": re.compile(r"\?$", re.MULTILINE),
-}
+_QUERIES = {SIGNED: re.compile(r"[?&-](?:Signature|sig)="), NO_QUERY: re.compile(r"\?$", re.M)}
 _GOLDEN_RATIO = 0x9E3779B1  # Multiplying by it spreads the checksums of keys that differ little.
 
 
@@ -112,7 +116,18 @@ def _only(
         keep = list(map(max, keep, _posts(table)))
     if (rest := table.where(list(map(not_, keep)))).lines:
         reading.skip(rest.lines[0], reason, len(rest.lines), bytes_sent(rest))
+        _count_others(rest, reading)
     return table.where(keep)
+
+
+def _count_others(skipped: Table, reading: Reading) -> None:
+    """Count the skipped rows that reach the origin. A 304 has no body, so its size is headers."""
+    statuses = skipped.columns.get("status") or [""] * len(skipped.lines)
+    others = skipped.where([not status.startswith("304") for status in statuses])
+    sent = bytes_sent(others)
+    reading.other_requests += len(others.lines)
+    reading.other_bytes += sent
+    reading.counts_headers |= bytes_sent(skipped) > sent
 
 
 def _keys(columns: dict[str, Sequence[str]]) -> Sequence[str]:

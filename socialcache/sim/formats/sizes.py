@@ -16,7 +16,7 @@ The size is None if the row does not state it. The offset is None for a 200, and
 counts from the end. The length is None if the row reads to the end.
 """
 
-_NO_RANGE = (
+NO_RANGE = (
     "responses with status 206 have no range in the log, and are taken to start at the first byte,"
     " which overstates their hits"
 )
@@ -29,7 +29,8 @@ _NO_SIZE = "views have no known size, and count as 0 bytes"
 
 # These are searched for, as the text may be all of a line's extra fields.
 _CONTENT_RANGE = re.compile(r"(?<![\w?&])bytes[ +_](\d{1,15})-(\d{1,15})/(?:(\d{1,15})|\*)")
-_RANGE = re.compile(r"(?<![\w?&])bytes=(?:(\d{1,15})-\d*+|(-\d{1,15}))(?![,\d])")
+# Akamai leaves out the unit.
+_RANGE = re.compile(r"(?:(?<![\w?&])bytes=|^(?=\d*-\d*$))(?:(\d{1,15})-\d*+|(-\d{1,15}))(?![,\d])")
 
 
 def of_range(
@@ -44,7 +45,7 @@ def of_range(
         start = int(asked[1] or asked[2])
     if start is None:
         if sent != size:
-            reading.note(_NO_RANGE, sent)
+            reading.note(NO_RANGE, sent)
     elif size is None:
         reading.note(_NO_TOTAL, sent)
     return size, start or 0, sent
@@ -56,27 +57,39 @@ class Sizes:
     def __init__(self) -> None:
         self.of: dict[str, int] = {}
         self._all_whole = True
+        self._uncacheable: dict[str, str] = {}
 
     def learn(self, rows: Columns) -> None:
         """Take in rows, in any order."""
         ends, count, sizes = rows.sizes, len(rows.keys), self.of
-        if None in ends or rows.offsets.count(0) < count or rows.lengths.count(None) < count:
+        parts = None in ends or rows.offsets.count(0) < count or rows.lengths.count(None) < count
+        if parts or any(rows.uncacheable):
             self._all_whole = False
-            ends = list(map(_furthest, rows.sizes, rows.offsets, rows.lengths))
+            ends = list(map(_furthest, rows.sizes, rows.offsets, rows.lengths, rows.uncacheable))
         for key, end in zip(rows.keys, ends, strict=True):
             if end > sizes.get(key, -1):
                 sizes[key] = end
+
+    def leave_out(self, uncacheable: dict[str, str]) -> None:
+        """Take the keys that proved to be no objects, each with the reason."""
+        self._uncacheable = uncacheable
+        for key in uncacheable:
+            self.of.pop(key, None)
 
     def completed(self, rows: Columns, reading: Reading) -> Columns:
         """Fill in the extents of rows in order of time. A stated size holds until the next."""
         if self._all_whole:
             return rows
         known, sizes, offsets, lengths = self.of, [], [], []
-        for key, size, offset, length in zip(
-            rows.keys, rows.sizes, rows.offsets, rows.lengths, strict=True
+        reasons = list(map(self._uncacheable.get, rows.keys, rows.uncacheable))
+        for key, size, offset, length, reason in zip(
+            rows.keys, rows.sizes, rows.offsets, rows.lengths, reasons, strict=True
         ):
             start = offset or 0
-            if size is not None:
+            if reason:
+                size, start, length = (size if length is None else length) or 0, 0, None
+                reading.note(reason, size)
+            elif size is not None:
                 known[key] = size
             elif (size := known.get(key)) is None:
                 reading.notes[_NO_SIZE] += 1
@@ -93,11 +106,13 @@ class Sizes:
             sizes.append(size)
             offsets.append(start)
             lengths.append(length)
-        return rows._replace(sizes=sizes, offsets=offsets, lengths=lengths)
+        return rows._replace(sizes=sizes, offsets=offsets, lengths=lengths, uncacheable=reasons)
 
 
-def _furthest(size: int | None, offset: int | None, length: int | None) -> int:
+def _furthest(size: int | None, offset: int | None, length: int | None, uncacheable: str) -> int:
     """Return the least size that a row shows its object to have, or -1 if it shows none."""
+    if uncacheable:
+        return -1
     if size is not None:
         return size
     if length is None:

@@ -1,23 +1,30 @@
 """A trace from any number of files, in any of the formats, in order of time."""
 
 import os
+import re
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import chain
+from itertools import chain, combinations
 from typing import NamedTuple
 
 from ...errors import InputError
 from ...textfile import Source, name_of, open_bytes
 from ..request import Columns, Request
 from . import detect, rules
+from .cacheability import Cacheability
 from .fields import Fields, parse_fields
 from .ordering import Sorter
 from .reading import Reading
 from .sizes import Sizes
 from .table import Parsed
 from .values import Values
+
+# What logrotate adds to a file's name.
+_ROTATION = re.compile(r"[._-]?\d{4}-?\d\d-?\d\d(?:-?\d+)?|(?:\.\d+)?(?:\.(?:gz|zst|bz2|xz))?$")
+# Rotated files overlap by a few seconds at most, as a server writes a line when a response ends.
+_LONG_OVERLAP = 600
 
 
 @dataclass
@@ -55,10 +62,14 @@ class Trace(Iterator[Request]):
         fields: Fields,
         sample: float,
         progress: Callable[[int], object] | None,
+        cacheability: Cacheability,
+        site_per_file: bool,
     ) -> None:
         more = f" and {len(sources) - 1:,} more" if len(sources) > 1 else ""
         self.reading = Reading(name_of(sources[0]) + more, sample=sample)
         self._log_format, self._fields = log_format, fields
+        self._cacheability, self._site_per_file = cacheability, site_per_file
+        self._hostless: dict[str, tuple[float, float]] = {}
         first = self._open(sources[0])
         self.reading.format = first.parsed.format
         self._files = chain([first], map(self._open, sources[1:]))
@@ -102,6 +113,8 @@ class Trace(Iterator[Request]):
                 part.notes["rows were put in order of time"] = late
             self.reading.add(part)
         self._check()
+        self._sizes.leave_out(self._cacheability.inferred(self.reading.counts_headers))
+        self.reading.overlapping = _overlapping(self._hostless)
         contents.requests, contents.sizes = self.reading.rows, True in self._sized
         if not contents.sizes:
             self.reading.format += ", with no sizes"
@@ -118,22 +131,34 @@ class Trace(Iterator[Request]):
 
     def _rows(self, file: _File, contents: Contents) -> Iterator[Columns]:
         parsed, part, closing = file
-        values, reported = Values(parsed, part), 0
+        values, reported = Values(parsed, part, self._cacheability), 0
+        self._cacheability.begin_file()
         with closing:
             for table in parsed.tables:
                 self._progress(part.lines - reported)
                 reported = part.lines
                 if table.lines:
                     self._sized.setdefault(table.has_sizes, part.file)
+                if self._site_per_file:
+                    site = _ROTATION.sub("", part.file).replace("/", ":")
+                    table.columns.setdefault("host", [site] * len(table.lines))
                 views = rules.sampled(rules.views(table, self._fields, part), part)
                 rules.note_queries(views, part)
                 if rows := values.rows(views):
                     if len(rows.keys) == part.rows:
                         self._refuse_a_copy(rows, part)
                     self._sizes.learn(rows)
+                    if "action" not in table.columns:
+                        self._note_hours(rows, part.file)
                     yield rows
         contents.places |= values.places
         self._unsized.append((part, values.unsized))
+
+    def _note_hours(self, rows: Columns, file: str) -> None:
+        """Keep the first and last times of a log whose keys have no host."""
+        if rows.keys[0].startswith("/") and "host" not in self._fields:
+            times = [*rows.times, *self._hostless.get(file, ())]
+            self._hostless[file] = min(times), max(times)
 
     def _refuse_a_copy(self, first_rows: Columns, part: Reading) -> None:
         """A log beside its own compressed copy would make every second request a hit."""
@@ -159,6 +184,15 @@ class Trace(Iterator[Request]):
         self._unsized.clear()
 
 
+def _overlapping(hours: Mapping[str, tuple[float, float]]) -> list[str]:
+    """Return two files that were written side by side, and not one after the other, if any were."""
+    for (one, (start, end)), (other, (began, ended)) in combinations(hours.items(), 2):
+        longer = max(end - start, ended - began)
+        if min(end, ended) - max(start, began) > min(_LONG_OVERLAP, longer / 10):
+            return [one, other]
+    return []
+
+
 def read_trace(
     source: Source | Iterable[Source],
     *,
@@ -166,12 +200,17 @@ def read_trace(
     fields: str | Mapping[str, str | int] | None = None,
     sample: float = 1.0,
     progress: Callable[[int], object] | None = None,
+    cacheable: str | None = None,
+    uncacheable: str | None = None,
+    site_per_file: bool = False,
 ) -> Trace:
     """Open traces or access logs, in any order, compressed or not; ``-`` is standard input.
 
-    Each file's format is found from its content, unless nginx's ``log_format`` is given. ``fields``
-    says what a log calls each field, as in ``time=ts,key=req.url,size=3``. ``sample`` is the share
-    of the keys to keep, and ``progress`` is called with the number of lines in each batch read.
+    Each file's format is found from its content, unless nginx's or Apache's ``log_format`` is
+    given. ``fields`` says what a log calls each field, as in ``time=ts,key=req.url,size=3``.
+    ``sample`` is the share of the keys to keep, and ``progress`` is called with the number of lines
+    in each batch read. ``cacheable`` and ``uncacheable`` are regular expressions for URLs, which
+    overrule the log. With ``site_per_file``, a log that has no host takes its file's name for one.
     Anything malformed or ambiguous raises an InputError that names the file, line and cause.
     """
     sources = [source] if isinstance(source, str | os.PathLike) else list(source)
@@ -182,4 +221,5 @@ def read_trace(
     for path in sources:
         if path != "-" and not os.path.exists(path):
             raise InputError(f"{name_of(path)}: No such file or directory")
-    return Trace(sources, log_format, parse_fields(fields), sample, progress)
+    judge = Cacheability(cacheable, uncacheable)
+    return Trace(sources, log_format, parse_fields(fields), sample, progress, judge, site_per_file)

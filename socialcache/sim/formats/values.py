@@ -6,6 +6,7 @@ from itertools import repeat
 from typing import Any, TypeVar
 
 from ..request import Columns
+from .cacheability import Cacheability
 from .numbers import parse_number, parse_size, plain_sizes
 from .reading import Reading, quote
 from .rules import IS_POST, bytes_sent
@@ -24,8 +25,8 @@ class _BadCells(Exception):
 class Values:
     """Turns one file's tables into rows."""
 
-    def __init__(self, parsed: Parsed, reading: Reading) -> None:
-        self._parsed, self._reading = parsed, reading
+    def __init__(self, parsed: Parsed, reading: Reading, cacheability: Cacheability) -> None:
+        self._parsed, self._reading, self._cacheability = parsed, reading, cacheability
         self._place = lru_cache(maxsize=4096)(lambda pair: parsed.place(*pair))
         self._damage = ""
         self.places = False
@@ -69,14 +70,26 @@ class Values:
         if "boost" in columns:
             boosts = _each(table, columns["boost"], self._boost)
         times = self._times(table)
+        first = times, posts, users, keys
         if not table.has_sizes:
             wholes = [0] * count, [None] * count
-            return Columns(times, posts, users, keys, [1] * count, places, boosts, *wholes), 0
+            return Columns(*first, [1] * count, places, boosts, *wholes, self._judged(table)), 0
         given = self._given_sizes(table)
         plain = "length" not in columns and not any(posts)
         sent = sum(filter(None, given)) if plain else bytes_sent(table)
         sizes, offsets, lengths = self._extents(table, given)
-        return Columns(times, posts, users, keys, sizes, places, boosts, offsets, lengths), sent
+        uncacheable = self._judged(table, [s or g for s, g in zip(sizes, given, strict=True)])
+        return Columns(*first, sizes, places, boosts, offsets, lengths, uncacheable), sent
+
+    def _judged(self, table: Table, sent: list[int | None] | None = None) -> list[str]:
+        """Return why each view is uncacheable. Traces and buckets' logs hold only stored files."""
+        columns = table.columns
+        stored = columns.keys() & {"action", "offset", "length", "object_size"}
+        reasons = self._cacheability.learn(table, None if stored else sent)
+        if "action" in columns and any(reasons):
+            pairs = zip(columns["action"], reasons, strict=True)
+            return ["" if _is_post(action) else reason for action, reason in pairs]
+        return reasons
 
     def _boost(self, text: str) -> float | None:
         return parse_number(text, "boost", self._parsed.decimal) if text else None

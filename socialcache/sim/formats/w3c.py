@@ -18,6 +18,7 @@ _CELL = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S++)')
 def read(blocks: Iterable[Block], fields: Fields, reading: Reading) -> Iterator[Table]:
     """Yield the entries. The columns can change, as IIS names them again when it restarts."""
     names: list[str] = []
+    reading.counts_headers = True
     for number, block in blocks:
         for is_directive, group in groupby(block, lambda line: line.startswith(DIRECTIVE)):
             lines = list(group)

@@ -27,10 +27,11 @@ th, td { padding: .2em .7em; border-bottom: 1px solid #ddd; text-align: right }
 <h1>SocialCache simulation</h1>"""
 
 _TERMS = """<h2>Terms</h2>
-<p><b>Fill</b> is the bytes that views pull from the tier above. <b>Request hits</b> and
-<b>byte hits</b> are shares of the look-ups at the tiers together. <b>Latency</b> is the mean time
-that a view spends on the links above its edge. <b>Cache time</b> is the processor time of the
-caches' operations. <b>Paper GB</b> counts posts and fill at both ends of each link.
+<p><b>Fill</b> is the bytes that views pull from the tier above, and <b>requests</b> are the misses
+that pull them. <b>Request hits</b> and <b>byte hits</b> are shares of the look-ups at the tiers
+together. <b>Latency</b> is the mean time that a view spends on the links above its edge.
+<b>Cache time</b> is the processor time of the caches' operations. <b>Paper GB</b> counts posts and
+fill at both ends of each link.
 <b>belady</b> knows the future, so no live cache can run it.</p>"""
 
 
@@ -43,7 +44,7 @@ def html_report(simulation: Simulation, inputs: Iterable[str] = ()) -> str:
         f"<p><strong>{escape(headline)}</strong></p>",
         *(f'<p class="verdict">{escape(paragraph)}</p>' for paragraph in rest),
         *_charts(simulation),
-        *(_table(title, rows) for title, rows in tables.titled(simulation)),
+        *(_table(title, rows) for title, rows in tables.titled(simulation, timed=True)),
         "<h2>What was replayed</h2>",
         "<ul>" + "".join(f"<li>{escape(item)}</li>" for item in items) + "</ul>",
         _TERMS,
@@ -70,13 +71,10 @@ def _charts(simulation: Simulation) -> Iterator[str]:
             lines.setdefault(result.policy, []).append((result.scale, y(result)))
         return line_chart(title, lines, axis, lambda scale: tables.size_label(lru[scale]), label)
 
-    def change(result: Result) -> float:
-        base = lru[result.scale].fill_bytes
-        return result.fill_bytes / base - 1 if base else 0
-
-    yield curve("Fill against LRU's (below 0 is better)", change, "{:+.1%}".format)
+    percent = "{:+z.1%}".format
+    yield curve("Fill against LRU's (below 0 is better)", lambda r: -r.byte_saving, percent)
+    yield curve("Requests against LRU's (below 0 is better)", lambda r: -r.request_saving, percent)
     yield curve("Fill by capacity (less is better)", lambda r: r.fill_bytes, fill)
-    yield curve("Request hit ratio (more is better)", lambda r: r.hit_ratio, "{:.1%}".format)
 
 
 def _table(title: str, table: tables.Table) -> str:

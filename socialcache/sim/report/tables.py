@@ -1,7 +1,6 @@
 """A simulation as rows of text, for the terminal and for the HTML report."""
 
-from collections.abc import Iterable, Sequence
-from decimal import Decimal
+from collections.abc import Sequence
 
 from ...capacity import Capacity
 from ..metrics import Measures, Result, Simulation
@@ -9,53 +8,62 @@ from ..metrics import Measures, Result, Simulation
 Table = list[list[str]]
 """A header, then rows."""
 
+CENT = 0.01
+"""A smaller sum is not shown."""
 
-def totals(simulation: Simulation) -> Table:
+_Cells = list[tuple[str, str]]
+
+
+def totals(simulation: Simulation, timed: bool) -> Table:
     """Return a row for each policy."""
-    lru = simulation["lru"]
-    rows = [{"policy": r.policy, **_cells(simulation, r, lru)} for r in simulation.results]
-    if simulation.census.posts and simulation.census.sized:
-        for row, result in zip(rows, simulation.results, strict=True):
-            row["paper GB"] = f"{result.paper_traffic_gb:.3f}"
+    rows = []
+    for result in simulation.contenders:
+        cells = _cells(simulation, result, (result.byte_saving, result.request_saving), timed)
+        if simulation.census.posts and simulation.census.sized:
+            cells.append(("paper GB", f"{result.paper_traffic_gb:.3f}"))
+        rows.append([("policy", result.policy), *cells])
     return _table(rows)
 
 
-def by_tier(simulation: Simulation) -> Table:
+def by_tier(simulation: Simulation, timed: bool) -> Table:
     """Return a row for each tier and policy."""
-    return _table(
-        {
-            "tier": tier.name + ("" if tier.counted else "*"),
-            "policy": result.policy,
-            **_cells(simulation, tier, lru),
-        }
-        for level, lru in enumerate(simulation["lru"].tiers)
-        for result in simulation.results
-        for tier in [result.tiers[level]]
-    )
+    rows = []
+    for level, lru in enumerate(simulation["lru"].tiers):
+        for result in simulation.results:
+            tier = result.tiers[level]
+            savings = (
+                _saving(tier.fill_bytes, lru.fill_bytes),
+                _saving(tier.fill_requests, lru.fill_requests),
+            )
+            names = [("tier", tier.name + ("" if tier.counted else "*")), ("policy", result.policy)]
+            rows.append([*names, *_cells(simulation, tier, savings, timed)])
+    return _table(rows)
 
 
-def by_scale(simulation: Simulation) -> Table:
+def by_scale(simulation: Simulation, requests: bool) -> Table:
     """Return a column for each size of the caches: LRU's fill, and each policy's change from it."""
-    lru = {result.scale: result for result in simulation.curves if result.policy == "lru"}
+    header = ["policy"]
     rows: dict[str, list[str]] = {}
     for result in simulation.curves:
-        own = amount(result.fill_bytes, simulation.census.sized)
-        change = _change(result.fill_bytes, lru[result.scale].fill_bytes)
-        rows.setdefault(result.policy, []).append(own if result.policy == "lru" else change)
-    header = ["policy", *(size_label(result) for result in lru.values())]
+        cell = _change(result.request_saving if requests else result.byte_saving)
+        if result.policy == "lru":
+            header.append(size_label(result))
+            cell = f"{result.fill_requests:,}" if requests else volume(result.fill_bytes)
+        rows.setdefault(result.policy, []).append(cell)
     return [header, *([policy, *cells] for policy, cells in rows.items())]
 
 
-def titled(simulation: Simulation) -> list[tuple[str, Table]]:
-    """Return each table that has something to say, with its title."""
+def titled(simulation: Simulation, timed: bool = False) -> list[tuple[str, Table]]:
+    """Return each table that has something to say, with its title; if ``timed``, with times."""
     lru = simulation["lru"]
-    found = [(f"With a capacity of {capacities(lru)}", totals(simulation))]
+    found = [(f"With a capacity of {capacities(lru)}", totals(simulation, timed))]
     if len(lru.tiers) > 1:
         beside = "" if all(tier.counted for tier in lru.tiers) else " (* is left out of the total)"
-        found.append((f"By tier{beside}", by_tier(simulation)))
+        found.append((f"By tier{beside}", by_tier(simulation, timed)))
     if simulation.curves:
-        title = "By capacity: LRU's fill, and each policy's difference from it"
-        found.append((title, by_scale(simulation)))
+        for noun in ("fill", "requests") if simulation.census.sized else ("requests",):
+            title = f"By capacity: LRU's {noun}, and each policy's difference"
+            found.append((title, by_scale(simulation, noun == "requests")))
     return found
 
 
@@ -69,6 +77,11 @@ def facts(simulation: Simulation) -> list[str]:
         f" over {_duration(census.seconds)}",
         *simulation.notes,
     ]
+    if simulation.other_bytes:
+        lines.append(
+            "each difference is a share of all that the origin sends: LRU's fill, and"
+            f" {volume(simulation.other_bytes)} of other responses, such as errors"
+        )
     if simulation.sample < 1:
         lines.append(
             f"these counts are of a sample of {100 * simulation.sample:g}% of the keys;"
@@ -128,37 +141,44 @@ def amount(size: float, sized: bool) -> str:
 
 
 def dollars(money: float) -> str:
-    """Return dollars to the cent, or to two figures if that says more."""
-    return f"${money:,.2f}" if money >= 0.1 or money == 0 else f"${Decimal(f'{money:.2g}'):f}"
+    """Return dollars to the cent."""
+    return f"${money:,.2f}"
 
 
 def fill(size: int, lru: int) -> list[str]:
     """Return fill bytes, and their change from LRU's."""
-    return [volume(size), _change(size, lru)]
+    return [volume(size), _change(_saving(size, lru))]
 
 
-def _change(size: int, lru: int) -> str:
-    return f"{size / lru - 1:+z.1%}" if lru else "-"
+def _saving(own: int, lru: int) -> float | None:
+    return 1 - own / lru if lru else None
 
 
-def _cells(simulation: Simulation, measures: Measures, lru: Measures) -> dict[str, str]:
-    """Return a row's cells by their headings, without those that this trace cannot fill."""
-    sized = simulation.census.sized
-    cells = {
-        "fill": amount(measures.fill_bytes, sized),
-        "vs LRU": _change(measures.fill_bytes, lru.fill_bytes),
-        "request hits": f"{measures.hit_ratio:.2%}",
-        "byte hits": sized and f"{measures.byte_hit_ratio:.2%}",
-        "latency": simulation["lru"].latency_ms and f"{measures.latency_ms:,.1f} ms",
-        "cost": sized and dollars(measures.cost),
-        "cache time": f"{measures.seconds:.2f} s",
-    }
-    return {heading: cell for heading, cell in cells.items() if isinstance(cell, str)}
+def _change(saving: float | None) -> str:
+    return "-" if saving is None else f"{-saving:+z.1%}"
 
 
-def _table(rows: Iterable[dict[str, str]]) -> Table:
-    listed = list(rows)
-    return [list(listed[0]), *(list(row.values()) for row in listed)]
+def _cells(
+    simulation: Simulation, own: Measures, savings: tuple[float | None, float | None], timed: bool
+) -> _Cells:
+    """Return a row's headings and cells, without those that say nothing of this trace."""
+    sized, lru = simulation.census.sized, simulation["lru"]
+    cells = [
+        (sized, "fill", volume(own.fill_bytes)),
+        (sized, "vs LRU", _change(savings[0])),
+        (True, "requests", f"{own.fill_requests:,}"),
+        (True, "vs LRU", _change(savings[1])),
+        (sized, "byte hits", f"{own.byte_hit_ratio:.2%}"),
+        (True, "request hits", f"{own.hit_ratio:.2%}"),
+        (lru.latency_ms > 0, "latency", f"{own.latency_ms:,.1f} ms"),
+        (sized and lru.cost >= CENT, "cost", dollars(own.cost) if own.cost >= CENT else "-"),
+        (timed, "cache time", f"{own.seconds:.2f} s"),
+    ]
+    return [(heading, cell) for shown, heading, cell in cells if shown]
+
+
+def _table(rows: Sequence[_Cells]) -> Table:
+    return [[heading for heading, _ in rows[0]], *([cell for _, cell in row] for row in rows)]
 
 
 def _duration(seconds: float) -> str:

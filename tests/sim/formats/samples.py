@@ -104,6 +104,38 @@ def cloudfront(e):
     ).replace(" ", "\t")
 
 
+def balanced(e, name):
+    return (
+        f"{e.iso[:-1]}.000000Z {name} {e.client}:5012 10.0.0.2:80 0.001 0.020 -1 {e.status} -"
+        f' 90 {e.sent} "{e.method} https://{e.host}:443{e.url} HTTP/1.1" "{AGENT}" - -'
+    )
+
+
+def managed(e, upstream="", server=""):
+    return (
+        f'[{e.clf}] {upstream}{e.status} - {e.method} https {e.host} "{e.url}" [Client {e.client}]'
+        f' [Length {e.sent}] [Gzip -]{server} "{AGENT}" "-"'
+    )
+
+
+def akamai(e):
+    entry = {
+        "reqTimeSec": f"{e.time}.000",
+        "cliIP": e.client,
+        "reqMethod": e.method,
+        "reqHost": e.host,
+        "reqPath": e.path[1:],
+        "queryStr": e.query,
+        "range": e.span,
+        "statusCode": str(e.status),
+        "bytes": str(e.sent),
+        "totalBytes": str(e.sent + 400),
+        "cacheable": "1",
+        "cacheStatus": "0",
+    }
+    return {name: value for name, value in entry.items() if value}
+
+
 FORMATS = {
     "combined": Format(lambda e: e.combined, hosts=False),
     "common": Format(lambda e: e.combined.partition(' "-"')[0], hosts=False),
@@ -268,6 +300,25 @@ FORMATS = {
             f' "{e.method} /{e.host}{e.url} HTTP/1.1" {e.status} - {e.sent} {e.size} 7 6 "-"'
             f' "{AGENT}" - aWQ= SigV4 - AuthHeader s3.amazonaws.com TLSv1.3 - -'
         )
+    ),
+    "Application Load Balancer": Format(lambda e: f'h2 {balanced(e, "app/web/5f")} - "Root=1-a"'),
+    "Classic Load Balancer": Format(lambda e: balanced(e, "web")),
+    "Nginx Proxy Manager": Format(
+        lambda e: managed(e, f"MISS 502, {e.status} ", " [Sent-to 10.0.0.2]")
+    ),
+    "Nginx Proxy Manager with no cache": Format(
+        lambda e: managed(e, f"- {e.status} ", " [Sent-to app]")
+    ),
+    "Nginx Proxy Manager's standard format": Format(managed),
+    "Akamai": Format(akamai, ranges=True),
+    "Google Cloud Storage's CSV": Format(
+        lambda e: (
+            f'"{e.time}000000","{e.client}","1","","{e.method}","{e.url}","{e.status}","0",'
+            f'"{e.sent}","9000","{e.host}","","{AGENT}","AD5f","GET_Object","media","{e.path[1:]}"'
+        ),
+        '"time_micros","c_ip","c_ip_type","c_ip_region","cs_method","cs_uri","sc_status","cs_bytes",'
+        '"sc_bytes","time_taken_micros","cs_host","cs_referer","cs_user_agent","s_request_id",'
+        '"cs_operation","cs_bucket","cs_object"\n',
     ),
     "exported CSV": Format(
         lambda e: f"{e.iso},{e.client},{e.host},{e.method},{e.url},{e.status},{e.sent},{e.range}",

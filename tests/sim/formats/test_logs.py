@@ -145,6 +145,64 @@ def test_a_host_column_of_clients_is_no_part_of_the_key(saved, hosts, client, fi
     assert len({request.key for request in trace}) == keys
 
 
+def three_urls(line):
+    """Return a log in which each of three URLs comes with each value of a number."""
+    entries = (VISIT[1]._replace(url=f"/{n % 3}", sent=5000 + n % 3) for n in range(12))
+    return "".join(f"{line(entry, n % 4)}\n" for n, entry in enumerate(entries))
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        lambda e, n: f"{n}f3a9c0de {e.combined}",
+        lambda e, n: f"{['MISS', 'HIT'][n % 2]} {e.combined}",
+        lambda e, n: f"web-{n} {e.combined}",
+        lambda e, n: f"10.0.0.{n}:8080 {e.combined}",
+        lambda e, n: f"{e.combined} app{n}.internal:8080",
+        lambda e, n: f'{e.combined} "web{n}.example.com" 0.003',
+        lambda e, n: e.combined.replace(' "-"', f' {900 * n} "-"'),
+        lambda e, n: f'{{"time":1,"host":"web-{n}","url":"{e.url}","bytes":{e.sent}}}',
+        lambda e, n: (
+            f'{{"time":1,"url":"{e.url}","response":{{"bytes":{e.sent}}},"request":{{"bytes":9}},'
+            f'"upstream":{{"host":"app{n}.example","bytes":7}}}}'
+        ),
+    ],
+)
+def test_a_field_that_is_not_surely_the_host_or_the_size_is_not_taken_for_one(saved, line):
+    found = {(request.key, request.size) for request in read_trace(saved(three_urls(line)))}
+    assert found == {("/0", 5000), ("/1", 5001), ("/2", 5002)}
+
+
+def test_a_last_field_is_the_host_if_it_divides_no_object(saved):
+    log = three_urls(lambda e, n: f"{e.combined} site{e.url[1]}.example")
+    assert {r.key for r in read_trace(saved(log))} == {f"site{n}.example/{n}" for n in range(3)}
+
+
+@pytest.mark.parametrize("first", [lambda n: 200, lambda n: 400 + n], ids=["status", "length"])
+def test_another_number_in_the_place_of_the_size_is_refused(saved, first):
+    log = three_urls(lambda e, n: e.combined.replace('" 200 ', f'" 200 {first(n)} '))
+    with pytest.raises(InputError, match=r"does not seem to be the size: give .* --log-format"):
+        read_trace(saved(log))
+
+
+@pytest.mark.parametrize(
+    ("starts", "options", "doubted", "objects"),
+    [
+        ((0, 3), {}, True, 1),
+        ((0, 998), {}, False, 1),
+        ((0, 3), {"fields": "host="}, False, 1),
+        ((0, 3, 2000), {"site_per_file": True}, False, 2),
+    ],
+    ids=["side by side", "rotated", "one site", "a site a file"],
+)
+def test_files_with_no_host_may_be_of_different_sites(tmp_path, starts, options, doubted, objects):
+    for name, start in zip(("shop.log.1", "blog.log", "shop.log"), starts, strict=False):
+        entries = [VISIT[1]._replace(time=START + start + second) for second in (0, 1000)]
+        (tmp_path / name).write_text(FORMATS["combined"].text(entries))
+    trace = read_trace(tmp_path.iterdir(), **options)
+    assert (trace.contents.objects, bool(trace.reading.overlapping)) == (objects, doubted)
+
+
 def test_a_labelled_host_needs_no_dot(saved):
     line = VISIT[1].combined.replace(AGENT, "bot host=other") + " host=media"
     assert [request.key for request in read_trace(saved(line))] == ["media/logo.png?w=2"]
@@ -252,10 +310,30 @@ def test_a_record_cut_short_is_refused(tmp_path):
                 f'"h":"{e.host}","s":{e.status},"b":{e.sent},"g":"{e.range}"}}'
             ),
         ),
+        (
+            r'LogFormat "%v:%p %h %l %u %t \"%r\" %s %>s %I %O \"%!304{Range}i\" 100%%" mine',
+            lambda e: (
+                f'{e.host}:443 {e.client} - ann lee [{e.clf}] "{e.request}" 302 {e.status} 90'
+                f' {e.sent} "{e.range or "-"}" 100%'
+            ),
+        ),
+        (
+            r"[%{%d/%b/%Y %T}t.%{msec_frac}t %{%z}t]\t%a %m %V %U%q %D %>s %B %{Content-Range}o",
+            lambda e: (
+                f"[{e.when('%d/%b/%Y %T')}.000 +0000]\t{e.client} {e.method} {e.host} {e.url} 812"
+                f" {e.status} {e.sent} {e.content_range or '-'}"
+            ),
+        ),
+        (
+            '%{sec}t|%h|%{Host}i|"%r"|%s|%b|%{Varnish:handling}x|%{Range}i',
+            lambda e: (
+                f'{e.time}|{e.client}|{e.host}|"{e.request}"|{e.status}|{e.sent}|miss|{e.range}'
+            ),
+        ),
     ],
-    ids=["string", "directive", "JSON"],
+    ids=["string", "directive", "JSON", "Apache's directive", "Apache's times", "varnishncsa"],
 )
-def test_nginx_s_own_log_format(saved, log_format, line):
+def test_a_server_s_own_log_format(saved, log_format, line):
     file = saved("\n".join(map(line, VISIT)))
     assert list(read_trace(file, log_format=log_format)) == views(ranges=True)
 
