@@ -1,12 +1,14 @@
-"""Where a server is: ``HOST:PORT``, or a URL with no path."""
+"""Where a server is: ``HOST:PORT``, or a URL."""
 
 import re
+from contextlib import suppress
 from typing import NamedTuple
 
 from .errors import InputError
 
 _FORM = re.compile(r"(?:([a-z0-9_][a-z0-9_.-]{0,252})|\[([0-9a-f:.]{2,45})\]):([0-9]{1,5})")
 _ORIGIN = re.compile(r"(https?)://(.+?)(:[0-9]+)?/?", re.IGNORECASE)
+_WITH_PATH = re.compile(r"([^/]*//[^/]*)((?:/(?!\.\.?(?:/|$))[\w.~%!$&'()*+,;=:@-]+)*)/?", re.ASCII)
 
 
 class Address(NamedTuple):
@@ -47,3 +49,13 @@ def parse_origin(url: str) -> Upstream:
     except InputError:
         pass
     raise InputError(f"{url!r} is not an origin: write a URL with no path, as in http://host:8000")
+
+
+def parse_upstream(url: str) -> tuple[Upstream, str]:
+    """Read an origin's URL into its server and its path, which has no final slash."""
+    with suppress(InputError):
+        if match := _WITH_PATH.fullmatch(url):
+            return parse_origin(match[1]), match[2]
+    raise InputError(
+        f"{url!r} is not an origin: write a URL with no query, as in http://host:8000/bucket"
+    )

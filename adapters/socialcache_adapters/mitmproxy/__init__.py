@@ -1,5 +1,9 @@
 """The cache as a mitmproxy addon: put ``addons = [SocialCache()]`` in a ``mitmdump -s`` script."""
 
-from .script import SocialCache
+from .internals import check_internals
+
+check_internals()
+
+from .script import SocialCache  # noqa: E402 (it imports what has just been checked)
 
 __all__ = ["SocialCache"]

@@ -15,14 +15,14 @@ from typing import Any
 import h2.events  # type: ignore[import-untyped, unused-ignore]
 import h11
 from h11._readers import ChunkedReader
-from mitmproxy.connection import ConnectionState
 from mitmproxy.proxy import commands, context, events
 from mitmproxy.proxy.layer import CommandGenerator
 from mitmproxy.proxy.layers import http
 from mitmproxy.proxy.layers.http._http1 import Http1Server, make_error_response
 from mitmproxy.proxy.layers.http._http2 import Http2Server
 
-from .internals import http_layer, is_websocket
+from .downstream import http_layer
+from .messages import is_websocket
 
 LONGEST_HEAD = 64 * 1024
 """The bytes in a request's line and fields. The h2 library sets the same limit for HTTP/2."""
@@ -139,14 +139,10 @@ class _Http2(Http2Server):
         return (yield from super().handle_h2_event(event))
 
     def _forget_finished(self) -> None:
-        """mitmproxy keeps a record of each stream and of its connection to the relay."""
+        """mitmproxy keeps a record of each stream for as long as its connection lasts."""
         layer = http_layer(self.context)
         for number in list(filter(self.is_closed, self.streams)):
             del self.streams[number]
         for number, stream in list(layer.streams.items()):
             if not (stream.flow.live or stream._paused or number in self.streams):
                 del layer.streams[number]
-        used = {self.conn, *(stream.context.server for stream in layer.streams.values())}
-        for server in layer.connections.keys() - used - layer.waiting_for_establishment.keys():
-            if server.state is ConnectionState.CLOSED and (server.timestamp_end or server.error):
-                del layer.connections[server]

@@ -16,7 +16,7 @@ logger = logging.getLogger(__name__)
 
 
 class SocialCache:
-    """A shared HTTP cache for ``mitmdump --mode reverse:URL``. List it after your other addons."""
+    """A shared HTTP cache. It acts after every other addon, wherever it is listed."""
 
     def __init__(self) -> None:
         self.addons: list[Caching] = []
@@ -32,7 +32,7 @@ class SocialCache:
 
     def configure(self, updated: set[str]) -> None:
         """Refuse a change that a running cache cannot follow."""
-        if self.addons and any(name in updated for name in ("mode", *map(_spell, OPTIONS))):
+        if self.addons and any(_spell(name) in updated for name in OPTIONS):
             raise exceptions.OptionsError("restart mitmproxy to change SocialCache's settings")
 
     def running(self) -> None:
@@ -40,12 +40,13 @@ class SocialCache:
         if self.addons:
             return
         try:
-            caching = Caching(_settings())
+            caching = Caching(_settings(), is_guest=True)
         except InputError as error:
             logger.error("SocialCache cannot start: %s", error)
             return
-        # Otherwise mitmproxy dials upstream for each client, and hits fail while it is down.
-        ctx.options.update(connection_strategy="lazy")
+        if caching.cache.routing.serves_any:
+            # Otherwise mitmproxy dials upstream for each client, and hits fail while it is down.
+            ctx.options.update(connection_strategy="lazy")
         self.addons.append(ctx.master.addons.register(caching))
 
 

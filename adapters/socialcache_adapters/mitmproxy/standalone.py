@@ -6,20 +6,20 @@ import asyncio
 import logging
 import signal
 import sys
-import time
 from collections.abc import Sequence
 from contextlib import suppress
 
 from mitmproxy import ctx, exceptions, http, master, options, tcp, tls
 from mitmproxy.addons import core, next_layer, proxyserver, tlsconfig
 
-from socialcache.address import Address
+from socialcache.address import Address, Upstream
 from socialcache.errors import InputError
 
-from ..proxy.listener import cannot_listen
-from ..proxy.quiet import Quiet
+from ..proxy.monitoring.throttle import Throttle
+from ..proxy.network.sockets import cannot_listen
 from ..proxy.settings import Settings
 from .addon import Caching
+from .messages import EXPECT, takes_interim
 
 _GRACE_SECONDS = 3.0
 
@@ -39,33 +39,43 @@ class _Tls(tlsconfig.TlsConfig):
         super().tls_clienthello(tls_clienthello)
 
 
-class _Forgetful:
-    """A WebSocket passes as plain bytes, all of which mitmproxy would keep while it is open."""
+class _Streaming:
+    """No other addon is here to read a body, so mitmproxy need hold none."""
+
+    def requestheaders(self, flow: http.HTTPFlow) -> None:
+        flow.request.stream = True
+        if takes_interim(flow) and (expect := flow.request.headers.pop("expect", None)):
+            flow.metadata[EXPECT] = expect
 
     def tcp_message(self, flow: tcp.TCPFlow) -> None:
+        """A WebSocket passes as plain bytes, all of which mitmproxy would keep while it is open."""
         del flow.messages[:-1]
 
 
-def run(upstream: str, listen: Address, settings: Settings, extra: Sequence[str]) -> None:
+def run(
+    upstream: Upstream, path: str, listen: Address, settings: Settings, extra: Sequence[str]
+) -> None:
     """Serve until SIGINT or SIGTERM. ``extra`` holds mitmproxy's options as ``NAME=VALUE``."""
     logging.basicConfig(format=f"%(asctime)s {settings.name}: %(message)s", level=logging.WARNING)
-    logging.root.handlers[0].addFilter(Quiet().allows)
+    logging.root.handlers[0].addFilter(Throttle())
     if sys.platform != "win32":
         import resource
 
         signal.signal(signal.SIGHUP, signal.SIG_IGN)  # Unless there is an access log to reopen.
-        # A miss holds four sockets, and the usual soft limit is 1,024.
+        # A miss holds two sockets and a file, and the usual soft limit is 1,024.
         _, most = resource.getrlimit(resource.RLIMIT_NOFILE)
         with suppress(ValueError, OSError):
             resource.setrlimit(resource.RLIMIT_NOFILE, (most, most))
-    asyncio.run(_serve(upstream, listen, settings, extra))
+    asyncio.run(_serve(upstream, path, listen, settings, extra))
 
 
-async def _serve(upstream: str, listen: Address, settings: Settings, extra: Sequence[str]) -> None:
+async def _serve(
+    upstream: Upstream, path: str, listen: Address, settings: Settings, extra: Sequence[str]
+) -> None:
     host = master.Master(options.Options())
     server = proxyserver.Proxyserver()
     host.addons.add(core.Core(), server, next_layer.NextLayer())
-    host.addons.add(_Tls(), _Forgetful())
+    host.addons.add(_Tls(), _Streaming())
     choices = {name: option.choices for name, option in ctx.options.items() if option.choices}
     for name, _, value in (setting.partition("=") for setting in extra):
         if name in choices and value not in choices[name]:  # mitmproxy does not check.
@@ -88,18 +98,17 @@ async def _serve(upstream: str, listen: Address, settings: Settings, extra: Sequ
     for number in (signal.SIGINT, signal.SIGTERM):
         with suppress(NotImplementedError):
             loop.add_signal_handler(number, stop.set)
-    caching = Caching(settings)
+    caching = Caching(settings, is_guest=False, path=path)
     host.addons.add(caching)
     try:
         await _listen(server, listen)
         await host.running()
         about = f"{settings.capacity}, {settings.policy}"
-        print(f"{settings.name}: caching {upstream} on {listen} ({about})", file=sys.stderr)
+        print(f"{settings.name}: caching {upstream}{path} on {listen} ({about})", file=sys.stderr)
         await stop.wait()
         await server.servers.update([])
-        deadline = time.monotonic() + _GRACE_SECONDS
-        while caching.relay.busy and time.monotonic() < deadline:
-            await asyncio.sleep(0.05)
+        if caching.cache.tasks:
+            await asyncio.wait(caching.cache.tasks, timeout=_GRACE_SECONDS)
     finally:
         # Connections that are cancelled as the loop ends have nothing to report.
         logging.disable()

@@ -9,14 +9,19 @@ PURGE is off unless SOCIALCACHE_PURGE_TOKEN is set; send the token as 'Authoriza
 
 import argparse
 
-from socialcache.address import parse_address, parse_origin
+from socialcache.address import parse_address, parse_upstream
 
 from .settings import OPTIONS, read_settings
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
-    add("--upstream", metavar="URL", required=True, help="the origin or the next tier")
+    add(
+        "--upstream",
+        metavar="URL",
+        required=True,
+        help="the origin or the next tier, perhaps with a path",
+    )
     add("--listen", metavar="HOST:PORT", default="127.0.0.1:8080", help="(default: %(default)s)")
     for name in OPTIONS:
         add_option(parser, name)
@@ -42,12 +47,12 @@ def add_option(parser: argparse.ArgumentParser, name: str, *, with_default: bool
 
 
 def run(args: argparse.Namespace) -> int:
-    upstream, listen = parse_origin(args.upstream), parse_address(args.listen)
+    (upstream, path), listen = parse_upstream(args.upstream), parse_address(args.listen)
     settings = read_settings(vars(args), _flag)
 
     from ..mitmproxy import standalone
 
-    standalone.run(str(upstream), listen, settings, args.set)
+    standalone.run(upstream, path, listen, settings, args.set)
     return 0
 
 

@@ -1,95 +1,110 @@
-"""A caching node, as its host program sees it."""
+"""The parts of a node that all its requests and fetches share."""
 
-import math
-import ssl
+import asyncio
 import sys
-from contextlib import suppress
+import time
+from contextlib import ExitStack
 
-from socialcache.address import Address
+from socialcache.policies import table
 
-from ..http.ignoring import without_parameters, without_reload
-from ..http.messages import Request, Response
-from ..http.storing import uses_cache
-from .fetches import Fetches
-from .passing import pass_on
-from .purging import purge
-from .settings import TRACE_TIME, Settings
-from .tier import Outcome, Tier
-from .view import View
-from .wire import Client, WireError
+from ..http.messages import Destination, Request, Response
+from ..http.storing import Stored, to_store
+from ..learning import SAVE_EVERY
+from ..saving import Saving
+from ..store.body import Body
+from ..store.disk import Folder
+from ..store.store import Store
+from .monitoring.access_log import AccessLog
+from .monitoring.admin import Admin
+from .monitoring.monitor import Monitor
+from .network.forwarding import Forwarding
+from .network.upstream import Dial, Upstream
+from .settings import Settings
 
-# A fetch's own timeout comes first, since a stale response may stand in for that fetch.
-_GRACE_SECONDS = 0.5
+# While the store loads, a request waits this long in each of its turns of the event loop.
+_TURN_SECONDS = 0.001
+_RETRY_SECONDS = 1.0
 
 
 class Node:
-    """Offer each request to ``at_once``, and to ``answer`` if that has nothing."""
+    """A store, an upstream and their monitoring. Make it in a running event loop."""
 
-    def __init__(self, settings: Settings, upstream: Address, tls: ssl.SSLContext | None) -> None:
-        self.tier = Tier(settings, upstream, tls)
-        self._fetches = Fetches(self.tier)
-        if settings.trace_time:
-            self.tier.store.time = 0.0
-
-    def trimmed(self, request: Request) -> Request:
-        """Return a request without what the settings say to ignore."""
-        settings = self.tier.settings
-        if settings.ignore_query:
-            request = without_parameters(request, settings.ignore_query)
-        if settings.ignore_no_cache and request.method in ("GET", "HEAD"):
-            plain = without_reload(request)
-            # A request that the cache may not answer goes as it came, since it may be signed.
-            request = plain if uses_cache(plain) else request
-        return request
-
-    def at_once(self, request: Request) -> tuple[Response, bytes] | None:
-        """Return the whole answer, if it is small and needs no waiting."""
-        if self.tier.settings.trace_time:
-            self._set_clock(request)
-        if request.method == "PURGE":
-            return purge(self.tier, request)
-        if self.tier.has_seen(request):
-            outcome = Outcome("error", "detail=loop")
-            return self.tier.own_answer(request, 508, "This proxy is its own upstream.", outcome)
-        if uses_cache(request):
-            try:
-                return View(self.tier, self._fetches, request).at_once()
-            except Exception as error:
-                self.tier.report.fault("looking up", error)
-        return None
-
-    async def answer(self, request: Request, client: Client) -> None:
-        """Stream the answer. If it cannot be finished, raise WireError or leave it unfinished."""
-        # An upload may take longer, for as long as neither side is silent.
-        seconds = None if request.has_body else self.tier.settings.timeout + _GRACE_SECONDS
-        try:
-            async with client.answered_within(seconds):
-                if uses_cache(request):
-                    await self._view(request, client)
-                if not client.answered:
-                    await pass_on(self.tier, request, client)
-        except TimeoutError:
-            outcome = Outcome("error", "detail=timeout")
-            await client.refuse(*self.tier.own_answer(request, 504, "Timed out.", outcome))
+    def __init__(
+        self, settings: Settings, default: Destination | None, dial: Dial, path: str = ""
+    ) -> None:
+        """It fetches from ``path`` at ``default``, unless a request has a destination."""
+        self.settings = settings
+        with ExitStack() as stack:
+            folder = self._log = None
+            if settings.access_log:
+                self._log = AccessLog(settings.access_log)
+                stack.callback(self._log.close)
+            if settings.store:
+                folder = Folder(settings.store, settings.default_ttl)
+                stack.callback(folder.close)
+            self.store = Store(
+                table.lookup(settings.policy, live=True, minimize=settings.minimize),
+                settings.capacity,
+                max_object=settings.max_object,
+                max_boost=settings.max_boost,
+                folder=folder,
+                saving=Saving(settings.capacity.limit) if settings.admin else None,
+            )
+            if settings.trace_time:
+                self.store.time = 0.0
+            self.monitor = Monitor(self.store, settings.capacity)
+            if settings.admin:
+                stack.callback(Admin(settings.admin, self.monitor).close)
+            if self.store.learning:
+                stack.callback(self.store.learning.save)
+                stack.callback(asyncio.create_task(self._load_and_save()).cancel)
+            self.forwarding = Forwarding(settings, path)
+            self.upstream = Upstream(default, dial, self.forwarding, settings.timeout, self.monitor)
+            stack.callback(self.upstream.close)
+            self._opened = stack.pop_all()
 
     def close(self) -> None:
-        """Stop the fetches, release the store, and say what it has saved if it has had traffic."""
-        self._fetches.cancel()
-        self.tier.close()
-        saving = self.tier.store.saving
+        """Release the store, and say what it has saved if it has had traffic."""
+        self._opened.close()
+        saving = self.store.saving
         if saving and (saving.fill_bytes or saving.lru_fill_bytes):
-            print(f"{self.tier.settings.name}: {saving}", file=sys.stderr, flush=True)
+            print(f"{self.settings.name}: {saving}", file=sys.stderr, flush=True)
 
-    async def _view(self, request: Request, client: Client) -> None:
-        try:
-            await View(self.tier, self._fetches, request).answer(client)
-        except WireError:
-            raise
-        except Exception as error:
-            self.tier.report.fault("looking up", error)
+    def to_store(self, request: Request, response: Response, sent: float) -> Stored | None:
+        """Return what this node may keep of a response that has just come."""
+        cookies, ttl = self.settings.share_cookies, self.settings.default_ttl
+        return to_store(request, response, sent, time.time(), cookies=cookies, default_ttl=ttl)
 
-    def _set_clock(self, request: Request) -> None:
-        with suppress(ValueError):
-            time = float(request.fields.get(TRACE_TIME.lower()) or "")
-            if math.isfinite(time):
-                self.tier.store.time = time
+    def grow(self, body: Body, chunk: bytes) -> bool:
+        """Append to a body that is to be stored, and say whether it still can be."""
+        with self.monitor.containing("storing a response"):
+            return self.store.allocator.grow(body, chunk)
+        return False
+
+    def log(self, action: str, stored: Stored, size: int, span: range | None = None) -> None:
+        """Add a line to the access log, if there is one. ``span`` is the part that was sent."""
+        if self._log:
+            with self.monitor.containing("writing the access log"):
+                boost = self.store.hint(stored.response.fields, size).boost
+                self._log.add(self.store.now(), action, stored.key, size, boost, span)
+
+    def reopen_log(self) -> None:
+        """Open the access log anew, as after it was moved away."""
+        if self._log:
+            with self.monitor.containing("reopening the access log"):
+                self._log.reopen()
+
+    async def _load_and_save(self) -> None:
+        """Load the rest of the disk store, and then save the policy's learning now and again."""
+        store = self.store
+        while store.loading:
+            pause = _RETRY_SECONDS
+            with self.monitor.containing("loading the store"):
+                end = time.monotonic() + _TURN_SECONDS
+                while store.loading and time.monotonic() < end:
+                    store.load_next()
+                pause = 0
+            await asyncio.sleep(pause)
+        while store.learning:
+            await asyncio.sleep(SAVE_EVERY)
+            store.learning.save()

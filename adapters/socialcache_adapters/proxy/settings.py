@@ -48,6 +48,7 @@ class Settings:
     ignore_query: re.Pattern[str] | None
     ignore_no_cache: bool
     prefix_purge: bool
+    purge_upstream: bool
     inner: bool
     name: str
     host: str | None
@@ -148,6 +149,7 @@ OPTIONS = {
     ),
     "ignore_no_cache": Option("answer from the cache even when a viewer reloads"),
     "prefix_purge": Option("let one PURGE remove every URL that starts with a prefix"),
+    "purge_upstream": Option("pass each PURGE on to the tier above"),
     "inner": Option(f"its clients are caches: leave {header.NAME} on responses"),
     "name": Option("its name in Cache-Status and Via", "NAME", "socialcache", _name),
     "host": Option("use this Host upstream and in keys, and not the client's", "HOST", None, _host),

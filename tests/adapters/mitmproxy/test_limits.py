@@ -218,7 +218,7 @@ COUNTING = """
 import json
 from mitmproxy import ctx
 from socialcache_adapters.mitmproxy import SocialCache
-from socialcache_adapters.mitmproxy.internals import http_layer
+from socialcache_adapters.mitmproxy.downstream import http_layer
 
 class Counting:
     def response(self, flow):

@@ -3,8 +3,6 @@
 import subprocess
 from pathlib import Path
 
-import pytest
-
 from tests.adapters.proxy.servers import PATIENCE, Origin, Proxy, content, mitmdump, vouch, wait_for
 
 SCRIPT = """
@@ -18,9 +16,6 @@ class Mine:
 
     def response(self, flow):
         print("seen", flow.request.url, sorted(flow.request.headers), flush=True)
-
-    def server_connected(self, data):
-        print("relay", data.server.address[1], flush=True)
 
 addons = [Mine(), SocialCache()]
 """
@@ -53,30 +48,16 @@ def test_it_caches_beside_other_addons(tmp_path):
             assert proxy.metric("capacity_objects") == 2
             assert f"seen {origin.url}/a ['Accept-Encoding', 'Host']" in proxy.log()
 
-            relay = int(proxy.log().rpartition("relay ")[2].split()[0])
-            for fields in [{}, {"socialcache-ticket": "0" * 32}]:
-                assert proxy.ask("GET", "/a", fields, port=relay).status == 403
-
             (tmp_path / "script.py").write_text(SCRIPT + "print('reloaded')")
             wait_for(lambda: "reloaded" in proxy.log())
             origin.stop()
             assert proxy.get("/b").body == body
 
 
-@pytest.mark.parametrize(
-    ("flags", "message"),
-    [
-        ([], "run with one --mode reverse:"),
-        (
-            ["--mode", "reverse:http://127.0.0.1:1", "--set", "socialcache_capacity=big"],
-            "socialcache_capacity: 'big' is not a capacity",
-        ),
-    ],
-)
-def test_the_documented_script_refuses_what_it_cannot_do(tmp_path, flags, message):
+def test_the_documented_script_refuses_a_bad_setting(tmp_path):
     page = Path(__file__).parents[3] / "docs" / "proxy.md"
     documented = page.read_text().partition("```python")[2].partition("```")[0]
-    command = [*mitmdump(tmp_path, documented), "-p", "0", *flags]
+    command = [*mitmdump(tmp_path, documented), "-p", "0", "--set", "socialcache_capacity=big"]
     ended = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
     assert ended.returncode == 1
-    assert message in ended.stdout + ended.stderr
+    assert "socialcache_capacity: 'big' is not a capacity" in ended.stdout + ended.stderr

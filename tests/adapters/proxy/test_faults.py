@@ -134,6 +134,5 @@ def test_no_wrong_body_and_no_hung_request(tmp_path):
         assert all(edge.get(f"/{number}").body == body_of(number) for number in range(OBJECTS))
         for node in (edge, middle, top):
             wait_for(lambda node=node: node.metric("in_flight_bytes") == 0)
-        assert sum(file.is_file() for file in tmp_path.rglob("*")) == middle.metric(
-            "stored_objects"
-        )
+        bodies = [file for file in tmp_path.glob("*/*") if file.name != "learning.json"]
+        assert len(bodies) == middle.metric("stored_objects")

@@ -1,10 +1,8 @@
 """Cases that a proxy in another process cannot be brought to quickly."""
 
 import asyncio
-import http.client
 import os
 from contextlib import closing
-from functools import partial
 from pathlib import Path
 
 import pytest
@@ -13,12 +11,16 @@ from socialcache import LRUPolicy
 from socialcache.address import Address
 from socialcache.cli import main
 from socialcache.errors import InputError
-from socialcache_adapters.proxy import spool
-from socialcache_adapters.proxy.access_log import AccessLog
-from socialcache_adapters.proxy.listener import Listener
+from socialcache_adapters.http.messages import Destination
+from socialcache_adapters.proxy.fetch import spool
+from socialcache_adapters.proxy.fetch.coalescing import Fetches
+from socialcache_adapters.proxy.monitoring.access_log import AccessLog
+from socialcache_adapters.proxy.network.errors import UpstreamError
+from socialcache_adapters.proxy.network.sockets import open_connection
 from socialcache_adapters.proxy.node import Node
+from socialcache_adapters.proxy.request.client import Client
+from socialcache_adapters.proxy.request.steps import Transaction
 from socialcache_adapters.proxy.settings import OPTIONS, read_settings
-from socialcache_adapters.proxy.upstream import UpstreamError
 from socialcache_adapters.store.store import Store
 from tests.adapters.http.heads import request
 
@@ -30,7 +32,7 @@ def test_a_stalled_reader_of_an_unstored_body_is_left_behind(monkeypatch):
     monkeypatch.setattr(spool, "_PATIENCE", 0.01)
 
     async def scenario():
-        source = spool.Spool(tier=None)
+        source = spool.Spool(node=None)
 
         async def drain(reader):
             return b"".join([chunk async for chunk in source.read(reader, 0, None)])
@@ -39,7 +41,7 @@ def test_a_stalled_reader_of_an_unstored_body_is_left_behind(monkeypatch):
             reading = asyncio.create_task(drain(lively))
             for chunk in (b"a", b"b", b"c"):
                 assert await source.add(chunk)
-            source.finish(put=None)
+            source.finish()
             assert await reading == b"abc"
             with pytest.raises(UpstreamError, match="fell behind"):
                 await drain(stalled)
@@ -47,24 +49,38 @@ def test_a_stalled_reader_of_an_unstored_body_is_left_behind(monkeypatch):
     asyncio.run(scenario())
 
 
+class Recorder(Client):
+    body = b""
+    chunks = inform = None
+
+    async def write_head(self, response):
+        pass
+
+    async def write(self, chunk):
+        self.body += chunk
+
+    async def end(self):
+        pass
+
+
 def bodies(origin, requests, **options):
     """Return what a node in this process answers to each request in turn."""
     values = {name: option.default for name, option in OPTIONS.items()} | {"policy": "lru"}
-    node = Node(read_settings(values | options, str), Address("127.0.0.1", origin.port), None)
-    waiting = list(requests)
+    settings = read_settings(values | options, str)
 
-    async def handle(_, client):
-        answer = node.at_once(asked := waiting.pop(0))
-        await (client.respond(*answer) if answer else node.answer(asked, client))
+    async def dial(destination):
+        return await open_connection(Address(destination.host, destination.port))
 
-    def get(address):
-        with closing(http.client.HTTPConnection(*address, timeout=60)) as connection:
-            connection.request("GET", "/")
-            return connection.getresponse().read()
+    async def get(transaction):
+        if answer := transaction.at_once():
+            return answer[1]
+        await transaction.run(client := Recorder())
+        return client.body
 
     async def scenario():
-        with closing(node), closing(Listener(Address("127.0.0.1", 0), handle)) as listener:
-            return [await asyncio.to_thread(partial(get, listener.address)) for _ in requests]
+        with closing(Node(settings, Destination("http", "127.0.0.1", origin.port), dial)) as node:
+            fetches = Fetches(node)
+            return [await get(Transaction(node, fetches, asked)) for asked in requests]
 
     return asyncio.run(scenario())
 

@@ -4,20 +4,20 @@ import logging
 import time
 from collections.abc import Hashable
 
-PACED = {"paced": True}
-"""The ``extra`` of a record whose maker has asked ``is_news`` already."""
+THROTTLED = {"throttled": True}
+"""The ``extra`` of a record whose maker has asked ``admits`` already."""
 
 _SECONDS = 10.0
 _LONGEST = 1000
 
 
-class Quiet:
+class Throttle:
     """Lets each topic through once in 10 seconds."""
 
     def __init__(self) -> None:
         self._logged: dict[Hashable, float] = {}
 
-    def is_news(self, topic: Hashable) -> bool:
+    def admits(self, topic: Hashable) -> bool:
         """Say whether to log a topic now."""
         now = time.monotonic()
         if topic in self._logged and now - self._logged[topic] < _SECONDS:
@@ -25,9 +25,9 @@ class Quiet:
         self._logged[topic] = now
         return True
 
-    def allows(self, record: logging.LogRecord) -> bool:
+    def filter(self, record: logging.LogRecord) -> bool:
         """Filter a log by the line of code that wrote each record, and shorten what passes."""
-        if not (hasattr(record, "paced") or self.is_news((record.pathname, record.lineno))):
+        if not (hasattr(record, "throttled") or self.admits((record.pathname, record.lineno))):
             return False
         # A message may quote a client.
         record.msg, record.args = record.getMessage()[:_LONGEST].replace("\n", " "), None

@@ -7,12 +7,12 @@ from functools import partial
 
 from socialcache.slices import extent
 
-from ..http.partial import Version
-from ..store.body import Body
-from ..store.entry import Slice
+from ...http.partial import Version
+from ...store.body import Body
+from ...store.entry import Slice
+from ..network.errors import UpstreamError
+from ..node import Node
 from .spool import Spool, pulse
-from .tier import Tier
-from .upstream import UpstreamError
 
 SHORT_RUN = 2
 """The slices that are fetched at a time for a player, and before any viewer has reached them."""
@@ -20,15 +20,15 @@ SHORT_RUN = 2
 Put = Callable[[int, Body], Slice | None]
 
 
-class Run:
-    """Holds its latest slices for its viewers, whether or not the store has taken them."""
+class SliceWindow:
+    """Holds a fetch's latest slices for its viewers, whether or not the store has taken them."""
 
-    def __init__(self, tier: Tier, asked: range) -> None:
+    def __init__(self, node: Node, asked: range) -> None:
         self.spools: dict[int, Spool] = {}
         self.ignores_range = False
         """Whether upstream sends all of the object, as it would again for any other fetch."""
-        self._tier = tier
-        self._coming = self._asked = asked
+        self._node = node
+        self._coming = asked
         self._wanted = -1
         self._viewers = 0
         self._stirred = asyncio.Event()
@@ -41,7 +41,7 @@ class Run:
 
     @contextmanager
     def viewer(self) -> Iterator[None]:
-        """Keep the run open."""
+        """Keep the fetch going."""
         self._viewers += 1
         try:
             yield
@@ -60,15 +60,14 @@ class Run:
         while self._viewers:
             await self._stirred.wait()
 
-    def expect(self, slices: range) -> None:
-        """Note which slices upstream is sending, which may be more than it was asked for."""
-        self._coming, asked = slices, self._asked
-        self.ignores_range = bool(asked) and (
-            slices.start < asked.start or slices.stop > asked.stop
-        )
-
-    async def pump(self, chunks: AsyncIterator[bytes], version: Version, put: Put | None) -> None:
+    async def fill(
+        self, chunks: AsyncIterator[bytes], version: Version, indexes: range, put: Put | None
+    ) -> None:
         """Cut a body into slices for as long as they are wanted. Without ``put``, keep none."""
+        asked, self._coming = self._coming, indexes
+        self.ignores_range = bool(asked) and (
+            indexes.start < asked.start or indexes.stop > asked.stop
+        )
         rest, unasked = b"", self._coming[:SHORT_RUN]
         for index in self._coming:
             start, stop = extent(index, version.size, version.slice_size)
@@ -87,22 +86,22 @@ class Run:
                     raise UpstreamError("the body is shorter than its Content-Range")
                 rest = chunk[left:]
                 await spool.add(chunk[:left])
-            spool.finish(partial(put, start) if put else lambda _: None)
+            spool.finish(partial(put, start) if put else None)
             self._coming = self._coming[1:]
         await anext(chunks, None)  # A connection is used again only if its message has ended.
 
-    def cut(self) -> None:
+    def cut(self, failure: UpstreamError) -> None:
         """Say that no more will come."""
         self._coming = range(0)
         for spool in self.spools.values():
-            spool.cut()
+            spool.cut(failure)
 
     def _is_worth_finishing(self, version: Version) -> bool:
         """Say whether to store the rest unwatched, since it cannot be fetched by itself later."""
         refused = any(spool.refused for spool in self.spools.values())
-        return self.ignores_range and not refused and self._tier.store.room.fits(version.size)
+        return self.ignores_range and not refused and self._node.store.allocator.fits(version.size)
 
     def _spool(self, index: int) -> Spool:
         if index not in self.spools:
-            self.spools[index] = Spool(self._tier)
+            self.spools[index] = Spool(self._node)
         return self.spools[index]

@@ -1,4 +1,4 @@
-"""What an operator sees of a node: its metrics, and a log of faults that cannot flood."""
+"""A node's metrics, and its log of faults."""
 
 import logging
 from collections.abc import Iterator
@@ -12,16 +12,16 @@ from prometheus_client.registry import Collector
 from socialcache.address import Address
 from socialcache.capacity import Capacity
 
-from ..store.body import DamagedError
-from ..store.store import Store
-from .quiet import PACED, Quiet
+from ...store.body import DamagedError
+from ...store.store import Store
+from .throttle import THROTTLED, Throttle
 
 Result = Literal["hit", "stale", "revalidated", "collapsed", "miss", "pass", "error", "own"]
 
 logger = logging.getLogger(__name__)
 
 
-class Report(Collector):
+class Monitor(Collector):
     """A node's counts. They are plain numbers, since one thread writes them and hits are hot."""
 
     def __init__(self, store: Store, capacity: Capacity) -> None:
@@ -29,7 +29,7 @@ class Report(Collector):
         self.sent_bytes = self.requests.copy()
         self.upstream_requests = self.upstream_bytes = self._failures = self._faults = 0
         self._store, self._capacity = store, capacity
-        self._quiet = Quiet()
+        self._throttle = Throttle()
         self._registry = CollectorRegistry()
         self._registry.register(self)
         ProcessCollector(registry=self._registry)
@@ -63,7 +63,7 @@ class Report(Collector):
             (f"capacity_{unit}", "The capacity.", capacity.limit),
             ("stored_objects", "Responses in the cache.", len(store)),
             ("stored_bytes", "Bytes in the cache, with keys and fields.", store.size),
-            ("in_flight_bytes", "Bytes of bodies held outside the cache.", store.room.used),
+            ("in_flight_bytes", "Bytes of bodies held outside the cache.", store.allocator.used),
             ("loading", "1 while the disk store is being loaded.", bool(store.loading)),
         ):
             yield GaugeMetricFamily(f"socialcache_{name}", meaning, level)
@@ -71,16 +71,16 @@ class Report(Collector):
     def upstream_failed(self, address: Address, error: Exception) -> None:
         """Count and log a failed fetch."""
         self._failures += 1
-        if self._quiet.is_news("upstream"):
+        if self._throttle.admits("upstream"):
             # The text may quote what the upstream sent.
             logger.warning("upstream %s failed: %s", address, ascii(str(error))[1:-1])
 
     def fault(self, doing: str, error: Exception) -> None:
         """Count and log a fault in the cache. One that no disk explains gets a traceback."""
         self._faults += 1
-        if self._quiet.is_news(doing):
+        if self._throttle.admits(doing):
             bug = None if isinstance(error, OSError | MemoryError | DamagedError) else error
-            logger.warning("fault while %s: %s", doing, error, exc_info=bug, extra=PACED)
+            logger.warning("fault while %s: %s", doing, error, exc_info=bug, extra=THROTTLED)
 
     @contextmanager
     def containing(self, doing: str) -> Iterator[None]:

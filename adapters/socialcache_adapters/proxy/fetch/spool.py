@@ -5,10 +5,10 @@ import math
 from collections.abc import AsyncIterator, Callable, Iterator
 from contextlib import ExitStack, contextmanager
 
-from ..store.body import Body
-from ..store.entry import Slice
-from .tier import Tier
-from .upstream import UpstreamError
+from ...store.body import Body
+from ...store.entry import Slice
+from ..network.errors import UpstreamError
+from ..node import Node
 
 _PATIENCE = 10.0
 
@@ -26,30 +26,35 @@ class Spool:
     its slowest reader.
     """
 
-    def __init__(self, tier: Tier) -> None:
+    def __init__(self, node: Node) -> None:
         self.size = 0
         self.fills = False
         """Whether a body holds every byte so far."""
         self.refused = False
         """Whether the store was offered the body and did not take it."""
-        self._tier = tier
+        self.views = 0
+        self._node = node
         self._body: Body | None = None
         self._stored: Slice | None = None
-        self.views = 0
         self._chunk = b""
         self._readers: set[Reader] = set()
-        self._ended = self._complete = self._closed = False
+        self._complete = self._closed = False
+        self._failure: UpstreamError | None = None
         self._arrived, self._taken = asyncio.Event(), asyncio.Event()
         self._held = ExitStack()
 
     @property
     def is_intact(self) -> bool:
         """Whether a new reader could still have all of it."""
-        return self.fills or not (self.size or self._ended)
+        return self.fills or not (self.size or self._has_ended)
+
+    @property
+    def _has_ended(self) -> bool:
+        return self._complete or self._failure is not None
 
     def claim(self, expected: int) -> bool:
         """Get a body for the bytes, and say whether there was room for one."""
-        if not self.fills and (body := self._tier.store.room.new_body(expected)):
+        if not self.fills and (body := self._node.store.allocator.new_body(expected)):
             self._body, self.fills = self._held.enter_context(body), True
         return self.fills
 
@@ -57,32 +62,32 @@ class Spool:
         """Hand out the next chunk, and say whether the body or a reader had a use for it."""
         if self.fills:
             assert self._body is not None
-            self.fills = self._tier.grow(self._body, chunk)
+            self.fills = self._node.grow(self._body, chunk)
         useful = self.fills or await self._is_taken()
         self._chunk = chunk
         self.size += len(chunk)
         pulse(self._arrived)
         return useful
 
-    def finish(self, put: Callable[[Body], Slice | None]) -> None:
+    def finish(self, put: Callable[[Body], Slice | None] | None = None) -> None:
         """Say that the last chunk has come, and offer the body to the store."""
-        self._ended = self._complete = True
+        self._complete = True
         pulse(self._arrived)
-        if self._body and self.fills:
-            with self._tier.report.containing("storing a response"):
+        if put and self._body and self.fills:
+            with self._node.monitor.containing("storing a response"):
                 self._stored = put(self._body)
                 self.refused = self._stored is None
                 self._use(self.views - 1)
 
-    def cut(self) -> None:
-        """Say that no more will come. Unless it is finished, readers get an error at its end."""
-        self._ended = True
+    def cut(self, failure: UpstreamError) -> None:
+        """Say that no more will come. Unless it is finished, readers get the failure at its end."""
+        self._failure = self._failure or failure
         self.fills &= self._complete
         pulse(self._arrived)
 
     def close(self) -> None:
         """Take no more readers, and let the body go once the present ones have left."""
-        self.cut()
+        self.cut(UpstreamError("the body was given up"))
         self._closed, self.fills = True, False
         self._let_go()
 
@@ -110,7 +115,7 @@ class Spool:
         pulse(self._taken)
         try:
             async with asyncio.timeout(seconds):
-                while self.size <= start and not self._ended:
+                while self.size <= start and not self._has_ended:
                     await self._arrived.wait()
         except TimeoutError:
             return False
@@ -129,8 +134,8 @@ class Spool:
                 yield chunk
             elif self._complete:
                 return
-            elif self._ended:
-                raise UpstreamError("the body was cut short")
+            elif self._failure:
+                raise self._failure.with_traceback(None)
             else:
                 await self._arrived.wait()
 
@@ -157,7 +162,7 @@ class Spool:
     def _use(self, times: int) -> None:
         if self._stored:
             for _ in range(times):
-                self._tier.store.use(self._stored)
+                self._node.store.use(self._stored)
 
     def _let_go(self) -> None:
         if self._closed and not self._readers:

@@ -1,0 +1,93 @@
+"""A node inside mitmproxy, and which flows it takes."""
+
+import asyncio
+from typing import NamedTuple
+
+from mitmproxy import http
+from mitmproxy.proxy.layer import CommandGenerator
+
+from socialcache.slices import DEFAULT_SLICE
+
+from ..http.messages import Request, Response, plain_text
+from ..proxy.fetch.coalescing import Fetches
+from ..proxy.node import Node
+from ..proxy.request.client import Client
+from ..proxy.request.steps import Transaction
+from ..proxy.settings import Settings
+from .dialing import dial, tls_context
+from .limits import MOST_FIELDS
+from .messages import is_websocket, read_request
+from .routing import Routing, is_for_own_site
+
+
+class Refusal(NamedTuple):
+    """Stands in for the transaction of a request that cannot be read."""
+
+    response: Response
+    body: bytes
+
+    def at_once(self) -> tuple[Response, bytes]:
+        """Return the answer."""
+        return self
+
+    async def run(self, client: Client) -> None:
+        """Send the answer."""
+        await client.respond(*self)
+
+
+class Cache:
+    """``is_guest`` is true in a user's own mitmproxy, where other addons want to see bodies."""
+
+    def __init__(self, settings: Settings, *, is_guest: bool, path: str = "") -> None:
+        self.settings, self._is_guest = settings, is_guest
+        self.whole_up_to = (settings.slice or DEFAULT_SLICE) if is_guest else 0
+        """A longer body streams."""
+        self.routing = Routing()
+        self.tasks: set[asyncio.Task[None]] = set()
+        """The responses under way."""
+        default = self.routing.default
+        if default and default.scheme == "https":
+            tls_context(default.host)  # A bad option should stop the start, and not each fetch.
+        self.node = Node(settings, default, dial, path)
+        self._fetches = Fetches(self.node)
+
+    def take(self, flow: http.HTTPFlow) -> CommandGenerator[Transaction | Refusal | None]:
+        """Return what answers a flow; None to leave it to mitmproxy."""
+        if not self.routing.is_direct(flow):
+            return None
+        if len(flow.request.headers.fields) > MOST_FIELDS:
+            return _refusal(flow, 431, f"A request may have {MOST_FIELDS} fields.")
+        host = self.settings.host if self.settings.host and is_for_own_site(flow) else None
+        if (request := read_request(flow, host)) is None:
+            return _refusal(flow, 400, "The request's Host, target or fields are malformed.")
+        forwarding = self.node.forwarding
+        if self._needs_own_connection(flow, request) and not forwarding.leaves_root(request):
+            flow.request.path = forwarding.target(request)
+            if host:
+                flow.request.host_header = host
+            return None
+        routed = yield from self.routing.route(flow, request)
+        return Transaction(self.node, self._fetches, routed) if routed else None
+
+    def close(self) -> None:
+        """Cut off what is under way, and release the store."""
+        for task in self.tasks:
+            task.cancel()
+        self._fetches.cancel()
+        self.node.close()
+
+    def _needs_own_connection(self, flow: http.HTTPFlow, request: Request) -> bool:
+        """Say whether a request would break on the cache's shared HTTP/1.1 connections."""
+        if not self._is_guest:
+            return not request.has_body and is_websocket(flow.request)
+        fields = request.fields
+        return request.method != "PURGE" and (
+            "upgrade" in flow.request.headers
+            or (fields.get("content-type") or "").startswith("application/grpc")
+            or (fields.get("authorization") or "").lower().startswith(("ntlm ", "negotiate "))
+        )
+
+
+def _refusal(flow: http.HTTPFlow, status: int, text: str) -> Refusal:
+    response, body = plain_text(status, text)
+    return Refusal(response, b"" if flow.request.method == "HEAD" else body)

@@ -1,0 +1,97 @@
+"""Where the cache sits in mitmproxy: in the place of the connection to a server.
+
+No hook would do. A response that an addon makes cannot stream, a fetch that mitmproxy makes
+belongs to one client, and later addons may still change a request. So we subclass the layer that
+handles one flow, at the point where it would connect. By then every addon has had its say, and
+whatever the cache answers reaches them as a server's response would.
+"""
+
+# mypy: allow-untyped-calls
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import ClassVar
+
+from mitmproxy.proxy import events
+from mitmproxy.proxy.layer import CommandGenerator
+from mitmproxy.proxy.layers import http
+from mitmproxy.proxy.layers.http._events import ResponseData, ResponseEndOfMessage, ResponseHeaders
+
+from ..http.hints import HINT_FIELDS
+from .cache import Cache
+from .downstream import handler_of, is_behind
+from .exchange import Exchange, FromCache
+from .messages import response_head
+
+_HttpStream = http.HttpStream
+
+
+@contextmanager
+def serving(cache: Cache) -> Iterator[None]:
+    """Make mitmproxy offer each flow to a cache."""
+    vars(http)["HttpStream"], _CachingStream.cache = _CachingStream, cache
+    try:
+        yield
+    finally:
+        vars(http)["HttpStream"], _CachingStream.cache = _HttpStream, None
+
+
+class _CachingStream(_HttpStream):
+    cache: ClassVar[Cache | None] = None
+    _server: Cache | None = None
+    """The cache, once it has taken the flow."""
+    _exchange: Exchange | None = None
+
+    def make_server_connection(self) -> CommandGenerator[bool]:
+        """Take the flow or leave it to mitmproxy, and say whether its request is to be sent."""
+        cache, handler = self.cache, handler_of(self.context.client)  # A replay has no handler.
+        transaction = (yield from cache.take(self.flow)) if cache and handler else None
+        if not (cache and transaction):
+            return (yield from super().make_server_connection())
+        self._server = cache
+        may_hit = self.flow.request.raw_content == b"" and not is_behind(handler)
+        if may_hit and (answer := transaction.at_once()):
+            head, body = answer
+            yield from self.server_state(response_head(self, head, cache.whole_up_to))
+            if body:
+                yield from self.server_state(ResponseData(self.stream_id, body))
+            yield from self.server_state(ResponseEndOfMessage(self.stream_id))
+            return False
+        self._exchange = Exchange(self, handler, cache.whole_up_to, cache.settings.timeout)
+        task = self._exchange.begin(transaction.run)
+        cache.tasks.add(task)
+        task.add_done_callback(cache.tasks.discard)
+        return True
+
+    def handle_event(self, event: events.Event) -> CommandGenerator[None]:
+        """Give the cache what mitmproxy sends to the server."""
+        client = self.context.client
+        for command in super().handle_event(event):
+            if self._server and isinstance(command, http.SendHttp) and command.connection != client:
+                if self._exchange:
+                    self._exchange.receive(command.event)
+            else:
+                yield command
+        if self._exchange and not self.flow.live:
+            self._exchange.abandon()
+
+    def _handle_event(self, event: events.Event) -> CommandGenerator[None]:
+        """Take what the cache sends as a server's, and hide the hints that a real server sends."""
+        if isinstance(event, FromCache):
+            event.taken.set()
+            event = event.reply
+        elif isinstance(event, ResponseHeaders) and self.cache:
+            for name in () if self.cache.settings.inner else HINT_FIELDS:
+                event.response.headers.pop(name, None)
+        yield from super()._handle_event(event)
+
+    def state_consume_response_body(self, event: events.Event) -> CommandGenerator[None]:
+        """Start to stream a body of unstated length once it proves to be large."""
+        yield from super().state_consume_response_body(event)
+        response, held = self.flow.response, self.response_body_buf
+        is_large = self._server is not None and len(held) > self._server.whole_up_to
+        if is_large and self.flow.live and response and "content-length" not in response.headers:
+            response.stream, start = True, bytes(held)
+            held.clear()
+            yield from self.start_response_stream()
+            yield from self.server_state(ResponseData(self.stream_id, start))
