@@ -108,8 +108,7 @@ def nginx_log(lines: int) -> Iterator[str]:
 
 def saving(run: Run) -> str:
     lru, ours = run.results
-    margin = f" ± {100 * ours['margin']:.1f}" if ours["margin"] else ""
-    return f"{100 - 100 * ours['fill_bytes'] / lru['fill_bytes']:.1f}{margin}"
+    return f"{100 - 100 * ours['fill_bytes'] / lru['fill_bytes']:.1f}"
 
 
 def real() -> None:

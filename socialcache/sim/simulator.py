@@ -100,7 +100,8 @@ class Simulator:
             return None
         other = "requests" if self._minimize == "bytes" else "bytes"
         simulator = Simulator(self._trace.under(minimize=other), [table.DEFAULT], 1, self._progress)
-        _, result = simulator._replay([(1, "lru"), (1, table.DEFAULT)])
+        simulator._steps, simulator._results = self._steps, {(1, "lru"): self._lru(1)}
+        [result] = simulator._replay([(1, table.DEFAULT)])
         return replace(result, policy=f"{table.DEFAULT} --minimize {other}")
 
     def _explained(self, simulation: Simulation) -> Simulation:
@@ -119,7 +120,7 @@ class Simulator:
         return self._replay([(scale, "lru")])[0]
 
     def _replay(self, runs: list[tuple[float, str]]) -> list[Result]:
-        """Return the result of each scale and policy. LRU must be among those of each scale."""
+        """Return the result of each scale and policy. LRU must be, or have been, among them."""
         setup, sample, recipes = self._setup, self._trace.sample, self._recipes
         # With no hints socialcache is LRU.
         social = table.lookup("socialcache")

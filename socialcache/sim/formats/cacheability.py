@@ -12,7 +12,7 @@ from .reading import quote
 from .table import Table
 
 CACHE_STATUS = {
-    "pass": "bypass|pass|hitpass|pipe|dynamic|uncacheable",
+    "pass": "bypass|pass|hitpass|hitmiss|pipe|dynamic|uncacheable",
     "hit": "hit|stale|updating|revalidated|expired|refresh",
     "miss": "miss",
 }
@@ -22,6 +22,7 @@ _BY_USER = "views are uncacheable, as --uncacheable says"
 _BY_LOG = "views are uncacheable, as the log says"
 _API = "they are an API's answers"
 _CHANGING = "their size keeps changing"
+_ONE_OFF = "their queries are hardly ever repeated"
 _NEVER_HIT = "the log's cache never hits them"
 
 _NOT_SHARED = re.compile(r"no-store|(?:private|no-cache)(?!=)")
@@ -38,7 +39,7 @@ _FILE_ENDING = re.compile(
 _ID = re.compile(r"(?<![^/])[^/\d]*+\d[^/]*+")
 
 _SIZES_KEPT = 12  # Of each URL.
-_ENOUGH_REPEATS, _ENOUGH_MISSES = 3, 10
+_ENOUGH_REPEATS, _ENOUGH_MISSES, _MANY_QUERIES = 3, 10, 100
 # Compression gives a stored page two or three sizes, so more repeats than this must bring new ones.
 _MOSTLY = 2 / 3
 _LARGEST_PAGE = 2_000_000  # Above this, sizes differ because people abandon downloads.
@@ -53,6 +54,8 @@ class _Evidence:
     repeats: int = 0
     changes: int = 0
     stored: bool = False
+    queries: int = 0
+    """How many of the URLs have a query."""
 
 
 class Cacheability:
@@ -119,6 +122,8 @@ class Cacheability:
         """
         alike: defaultdict[str, _Evidence] = defaultdict(_Evidence)
         for key, sizes in self._sizes.items():
+            if "?" in key:
+                alike[next(_families(key))].queries += 1
             if len(sizes) > 1 or key in self._stored:
                 own = self._evidence(key, counts_headers)
                 for family in _families(key):
@@ -148,8 +153,12 @@ class Cacheability:
 
     def _why(self, key: str, known: list[_Evidence]) -> str | None:
         """Judge by the evidence on a URL itself, and then on ever wider families of it."""
-        if (key in self._api or _API_PATH.match(key)) and not known[1].stored:
+        own, family = known[:2]
+        if (key in self._api or _API_PATH.match(key)) and not family.stored:
             return _API
+        one_offs = family.queries > _MANY_QUERIES * (family.repeats + 1) and not family.stored
+        if one_offs and "?" in key and not own.repeats:
+            return _ONE_OFF
         nearest = next((each for each in known if each.repeats >= _ENOUGH_REPEATS), None)
         if nearest and nearest.changes > _MOSTLY * nearest.repeats:
             return _CHANGING

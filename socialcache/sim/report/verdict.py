@@ -154,9 +154,12 @@ def _slices(simulation: Simulation) -> Iterator[str]:
 
 def _alternative(simulation: Simulation) -> Iterator[str]:
     other = simulation.alternative
-    if other and other is not simulation.best and simulation.census.objects:
-        aim = other.policy.split()[-1]
-        yield f"If you pay for {aim}: {other.policy} {_against_lru(other)}."
+    if not simulation.census.sized:
+        return
+    if other and other is not simulation.best:
+        yield f"If you pay for {other.policy.split()[-1]}: {other.policy} {_against_lru(other)}."
+    elif not other and simulation.minimize == "bytes" and simulation.best.policy == table.DEFAULT:
+        yield "If you pay for requests, try --minimize requests."
 
 
 def _belady(simulation: Simulation) -> Iterator[str]:

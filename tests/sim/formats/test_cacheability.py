@@ -53,6 +53,14 @@ def test_a_url_that_is_seldom_requested_is_judged_by_those_like_it(judged):
     assert judged(visit) == {"/app/feed/1", *rare[:2]}
 
 
+def test_a_flood_of_queries_that_never_repeat_is_uncacheable(judged):
+    def flood(url, times=1):
+        return [entry for n in range(300) for entry in entries(f"{url}{n}", [900] * times)]
+
+    assert len(judged(flood("/feed?cursor="))) == 300
+    assert not judged(flood("/search?q=", 2) + flood("/search?page=") + flood("/archive/"))
+
+
 def test_headers_in_the_size_are_no_change(judged):
     visit = entries("/page", range(9000, 9200, 20)) + entries("/feed", range(9000, 19_000, 1000))
     assert judged(visit) == {"/page", "/feed"}
