@@ -13,21 +13,16 @@ _CMCD = re.compile("CMCD")
 
 def trimmed(request: Request, *, parameters: re.Pattern[str] | None, reload: bool) -> Request:
     """Return a request without CMCD, these query parameters and, if asked, a viewer's reload."""
-    if parameters:
-        request = without_parameters(request, parameters)
-    plain = without_reload(request) if reload else request
+    if parameters and not is_signed(request):
+        request = _without_parameters(request, parameters)
+    plain = _without_reload(request) if reload else request
     if "CMCD=" in request.target:
-        plain = _without(plain, _CMCD)
+        plain = _without_parameters(plain, _CMCD)
     # A request that the cache may not answer goes as it came, since it may be signed.
     return plain if plain is request or uses_cache(plain) else request
 
 
-def without_parameters(request: Request, names: re.Pattern[str]) -> Request:
-    """Return a request without these query parameters, unless it is signed."""
-    return request if is_signed(request) else _without(request, names)
-
-
-def _without(request: Request, names: re.Pattern[str]) -> Request:
+def _without_parameters(request: Request, names: re.Pattern[str]) -> Request:
     path, _, query = request.target.partition("?")
     parameters = query.split("&")
     kept = [each for each in parameters if not names.fullmatch(each.partition("=")[0])]
@@ -36,7 +31,7 @@ def _without(request: Request, names: re.Pattern[str]) -> Request:
     return request._replace(target=f"{path}?{'&'.join(kept)}" if kept else path)
 
 
-def without_reload(request: Request) -> Request:
+def _without_reload(request: Request) -> Request:
     """Return a request without the directives that would take it past a fresh response."""
     kept = [
         member

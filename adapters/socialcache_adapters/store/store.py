@@ -53,7 +53,6 @@ class Store:
     ) -> None:
         self.allocator = Allocator(capacity, max_object, folder.new_body if folder else Body)
         self.invalidations = Invalidations()
-        self.room, self.changes = self.allocator, self.invalidations  # Their former names.
         self.time: float | None = None
         """If set, what the policy's clock reads in place of the real time."""
         self.size = 0
@@ -169,15 +168,14 @@ class Store:
             if self.saving:
                 self.saving.discard(part.key)
 
-    def invalidate(self, url: str, *, prefix: bool = False, durably: bool = False) -> int:
+    def invalidate(self, url: str) -> None:
         """Remove a URL that has been written to, with its other spellings and its signed links."""
-        urls = self._void(url, prefix=prefix, durably=durably)
+        urls = self._void(url, prefix=False, durably=False)
         entries = [entry for each in urls for entry in self.variants(each)]
         for entry in entries:
             self.remove(entry)
-        if self._folder and (entries or durably):
+        if self._folder and entries:
             self._folder.sync()
-        return len(entries)
 
     async def purge(self, url: str, *, prefix: bool = False) -> int:
         """Remove a URL for good, or all that start with it, and return how many responses went.

@@ -1,10 +1,11 @@
+import http.client
 import os
 import random
 import signal
 import threading
 from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import pytest
@@ -26,9 +27,10 @@ SITE = "http://media.example"
 
 
 @pytest.fixture
-def tier():
+def tier(monkeypatch):
     """An origin, and a node of three workers before it."""
     program("nginx", "nginx")
+    monkeypatch.setenv("SOCIALCACHE_PURGE_TOKEN", "secret")
     workers = tuple(Address("127.0.0.1", port) for port in (1, 2, 3))
     topology, origin = Topology([Node("edge", workers=workers)]), MediaStore()
     with ExitStack() as stack:
@@ -89,6 +91,7 @@ def test_a_put_is_kept_by_the_worker_that_will_serve_it(tier):
         ((("ignore_query", "fbclid"),), [], "?fbclid={}", "media.example"),
         ((), ["--ignore-query=fbclid"], "?fbclid={}", "media.example"),
         ((("host", "media.example"),), [], "", "{}.example"),
+        ((), [], "?CMCD=bl%3D{}", "media.example"),
     ],
 )
 def test_what_the_key_leaves_out_chooses_no_worker(keys, flags, query, host):
@@ -100,6 +103,25 @@ def test_what_the_key_leaves_out_chooses_no_worker(keys, flags, query, host):
         link = f"http://{chain.topology.nodes['edge'].address()}/a{query}"
         views = [requests.get(link.format(n), headers={"Host": host.format(n)}) for n in range(20)]
     assert [served_by(view) for view in views].count("origin") == 1
+
+
+def test_one_purge_at_the_front_finds_every_spelling_and_signed_link(tier):
+    origin, chain = tier
+    origin.bodies["/~a"] = b"a"
+    front = chain.topology.nodes["edge"].address()
+    targets = ["/%7Ea", "/%7e%61", *(f"/~a?md5={n}&expires={n}" for n in range(8))]
+    with closing(http.client.HTTPConnection(*front)) as connection:
+
+        def status(method, target):
+            connection.request(method, target, headers={"Authorization": "Bearer secret"})
+            with connection.getresponse() as response:
+                response.read()
+                return response.status
+
+        assert {status("GET", target) for target in targets} == {200}
+        origin.bodies.clear()
+        assert status("PURGE", "/~a") == 200
+        assert {status("GET", target) for target in targets} == {404}
 
 
 def test_long_response_headers_pass_through(tier):
