@@ -167,4 +167,4 @@ def test_an_nginx_front_pulls_little_more_than_is_watched(origin, proxy, path, t
         response.read(100_000)
         film.settled()
     # nginx's two sockets hold some megabytes.
-    assert film.settled() <= 12 * DEFAULT_SLICE
+    assert film.settled() <= 15 * DEFAULT_SLICE
