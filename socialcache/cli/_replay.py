@@ -175,7 +175,7 @@ def _choose_capacity(trace: Trace) -> tuple[str, float]:
     contents = trace.contents
     limit = max(_SHARE * contents.object_bytes / trace.reading.sample, 1)
     limit = round(float(f"{limit:.1g}"))
-    least = contents.object_bytes / max(contents.objects, 1) / trace.reading.sample
+    least = max(contents.object_bytes, 1) / max(contents.objects, 1) / trace.reading.sample
     return str(Capacity(limit, contents.sizes)), least / limit
 
 

@@ -13,6 +13,7 @@ from typing import Any
 from ..errors import InputError
 from ..places import Place
 from ..slices import DEFAULT_SLICE, covering, extent
+from ..topology import Topology
 from .config import Setup
 from .formats.reading import Reading
 from .formats.trace import Trace
@@ -80,7 +81,7 @@ class RoutedTrace:
         self.setup, self.tree, self.census = setup, setup.tree(), TraceStats()
         self._places = dict(setup.places or {})
         self._posted: dict[str, float] = {}
-        self._nearest = lru_cache(maxsize=65_536)(self._nearest_edge)
+        self._nearest = lru_cache(maxsize=65_536)(partial(_nearest_edge, self.tree))
         self._routed = Spool(self._route(requests, progress))
         self.sample = sample_of(requests)
         self.reading = requests.reading if isinstance(requests, Trace) else Reading("")
@@ -216,9 +217,10 @@ class RoutedTrace:
         self.census.unplaced += edges > 1
         return 0 if user is None else zlib.crc32(ascii(user).encode()) % edges
 
-    def _nearest_edge(self, place: Place) -> int | None:
-        edges = self.tree.edges
-        return edges.index(self.tree.nearest(place)) if all(e.place for e in edges) else None
+
+def _nearest_edge(tree: Topology, place: Place) -> int | None:
+    edges = tree.edges
+    return edges.index(tree.nearest(place)) if all(edge.place for edge in edges) else None
 
 
 def _checked(requests: Iterable[Request]) -> Iterator[Columns]:

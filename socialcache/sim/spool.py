@@ -28,7 +28,7 @@ class Spool(Generic[T]):
 
     def _create(self) -> IO[bytes]:
         # Where workers can open a file that has no name, not even SIGKILL leaves it behind.
-        if os.access(open_files := f"/proc/{os.getpid()}/fd", os.R_OK):
+        if os.access(open_files := os.path.realpath("/proc/self/fd"), os.R_OK):
             file = tempfile.TemporaryFile()  # noqa: SIM115
             self._path = f"{open_files}/{file.fileno()}"
         else:

@@ -1,3 +1,4 @@
+import os
 import tempfile
 import tracemalloc
 from dataclasses import replace
@@ -233,3 +234,16 @@ def test_bad_input_is_refused_and_leaves_no_files(tmp_path, monkeypatch, request
     with pytest.raises(InputError, match=cause):
         simulate(requests, [], Setup(**settings))
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize("nameless", [True, False], ids=["with /proc", "without"])
+def test_the_temporary_files_go_as_soon_as_a_simulation_ends(monkeypatch, tmp_path, nameless):
+    made = []
+    create = spool.Spool._create
+    monkeypatch.setattr(spool.Spool, "_create", lambda self: made.append(create(self)) or made[-1])
+    monkeypatch.setattr(tempfile, "tempdir", str(tmp_path))
+    if not nameless:
+        monkeypatch.setattr(os, "access", lambda *_: False)
+    requests = [Request(time, False, None, str(time % 3), 10) for time in range(9)]
+    assert simulate(requests, ["belady"], Setup(capacity="2"), explain=True)["belady"].hits
+    assert made and all(file.closed for file in made) and not list(tmp_path.iterdir())
