@@ -192,4 +192,5 @@ _OPTIONS: dict[str, Callable[[Any], str | bool]] = {
     "ignore_query": partial(_text, parse_parameters),
     "ignore_no_cache": _switch,
     "prefix_purge": _switch,
+    "purge_upstream": _switch,
 }

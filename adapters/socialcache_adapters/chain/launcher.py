@@ -20,7 +20,7 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import IO, NamedTuple, Self
 
-from socialcache.address import Address, Upstream, parse_origin
+from socialcache.address import Address, Upstream, parse_upstream
 from socialcache.errors import InputError
 from socialcache.topology import Node, Topology
 
@@ -68,7 +68,7 @@ class Chain:
         self.pids: dict[str, int] = {}
         self.admins: dict[str, Address] = {}
         self._admin = admin
-        self._origin = parse_origin(origin)
+        self._origin, self._path = parse_upstream(origin)
         self._options = options
         self._free_ports = free_ports
         self._deaths: queue.SimpleQueue[Death] = queue.SimpleQueue()
@@ -81,7 +81,8 @@ class Chain:
             self._stack.callback(shutil.rmtree, self.folder, ignore_errors=True)
             commands: dict[str, list[str]] = {}
             for node in self.topology.nodes.values():
-                commands |= plan.commands(self.topology, node, self._uplink(node), self._options)
+                uplink = self._uplink(node)
+                commands |= plan.commands(self.topology, node, uplink, self._options, self._path)
                 for name in plan.proxies(node) if self._admin else ():
                     self.admins[name] = self._reserve(node, _ANY_PORT)
                     commands[name] += ["--admin", str(self.admins[name])]

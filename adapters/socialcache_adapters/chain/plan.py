@@ -31,11 +31,12 @@ def flags(options: Iterable[tuple[str, str | bool | None]]) -> list[str]:
 
 
 def commands(
-    topology: Topology, node: Node, upstream: Upstream, options: Sequence[str]
+    topology: Topology, node: Node, upstream: Upstream, options: Sequence[str], path: str = ""
 ) -> dict[str, list[str]]:
     """Return the command of each of a node's proxies, which divide its capacity.
 
-    ``options`` are further flags, which overrule the topology's.
+    ``options`` are further flags, which overrule the topology's. ``path`` is where the origin
+    keeps the site, as for a bucket.
     """
     addresses = proxies(node)
     share = node.capacity
@@ -43,10 +44,14 @@ def commands(
         share = share._replace(limit=share.limit // len(addresses))
     inner = [] if node in topology.edges else ["--inner"]
     options = [*flags(node.options), *options]
+    url = str(upstream)
+    if node.parent is None:
+        url += path
+        options = [flag for flag in options if flag != "--purge-upstream"]  # No tier is above it.
     return {
         name: [
             *("socialcache", "proxy", "--name", name, "--listen", str(address)),
-            *("--upstream", str(upstream), "--capacity", str(share), *inner, *options),
+            *("--upstream", url, "--capacity", str(share), *inner, *options),
         ]
         for name, address in addresses.items()
     }

@@ -33,6 +33,7 @@ _PROXY_OPTIONS = (
     "ignore_query",
     "ignore_no_cache",
     "prefix_purge",
+    "purge_upstream",
 )
 
 

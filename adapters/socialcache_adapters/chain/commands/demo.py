@@ -33,6 +33,7 @@ from socialcache.sim import (
     socialcache_workload,
 )
 from socialcache.sim.config import counts_objects
+from socialcache.sim.request import Uncacheable
 from socialcache.sim.workloads.video import scaled_down, video_workload
 from socialcache.slices import DEFAULT_SLICE, covering, extent
 from socialcache.weights_file import parse_weights
@@ -71,8 +72,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--minimize",
         choices=table.MINIMIZE,
-        default=table.MINIMIZE[0],
-        help="what adaptive pulls least of (default: %(default)s)",
+        help="what adaptive pulls least of (default: the topology's, or bytes)",
     )
     add("--topology", metavar="FILE", default="paper", help="a file, 'paper' (default) or 'line'")
     add(
@@ -114,14 +114,14 @@ def run(args: argparse.Namespace) -> int:
         workload = f"requests from {args.trace}"
         trace = read_trace(args.trace)
         readings.append(trace.reading)
-        requests = list(islice(trace, args.limit))
+        requests = list(islice((r for r in trace if not isinstance(r, Uncacheable)), args.limit))
         slice_size = DEFAULT_SLICE if any(map(_is_ranged, requests)) else None
     setup = Setup(
         topology=Setup(topology=args.topology, capacity=capacity).tree(),
         graph=graph,
         weights=None if args.weights is None else parse_weights(args.weights),
         max_boost=_MAX_BOOST,
-        minimize=args.minimize,
+        minimize=args.minimize or "",
         slice=slice_size if args.slice is None else parse_slice(args.slice),
     )
     policies = list(dict.fromkeys(["lru", *map(str.strip, args.policy.lower().split(","))]))

@@ -5,7 +5,6 @@ import math
 import signal
 import statistics
 import sys
-import tempfile
 import time
 from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Future, as_completed
@@ -73,9 +72,8 @@ def compare(
     With ``whole``, one more chain runs LRU without the setup's slices.
     """
     contenders = [(policy, setup.slice) for policy in policies] + [("lru", None)] * whole
-    with tempfile.TemporaryDirectory(prefix="socialcache-") as folder:
-        trace = RoutedTrace(requests, setup, folder)
-        visits = {policy: _visits(trace, policy) for policy, _ in contenders}
+    trace = RoutedTrace(requests, setup)
+    visits = {policy: _visits(trace, policy) for policy, _ in contenders}
     if not trace.census.views:
         raise InputError("these requests hold no view, so there is nothing to measure")
     media = _media(visits[policies[0]], copies=len(contenders))
@@ -86,7 +84,7 @@ def compare(
             origin = MediaStore()
             url = stack.enter_context(serving(origin.app))
             options = ["--policy", policy, "--max-boost", str(clamp), "--trace-time"]
-            options += ["--minimize", setup.minimize]
+            options += ["--minimize", setup.minimize] if setup.minimize else []
             options += ["--slice", f"{slice_size}B" if slice_size else "off"]
             chain = stack.enter_context(
                 Chain(trace.tree, url, options, free_ports=True, admin=True)
