@@ -1,5 +1,6 @@
 """Configuration that spreads a node over its workers: nginx's consistent hash, and systemd."""
 
+import re
 from collections.abc import Sequence
 
 from socialcache.topology import Node
@@ -106,5 +107,10 @@ def nginx_standalone(node: Node, options: Sequence[str] = ()) -> str:
 
 
 def systemd_unit(name: str, command: list[str]) -> str:
-    """Return the unit that runs a proxy. Names, addresses and capacities need no quoting."""
-    return _UNIT.format(name=name, command=" ".join(command))
+    """Return the unit that runs a proxy."""
+    return _UNIT.format(name=name, command=" ".join(map(_literal, command)))
+
+
+def _literal(word: str) -> str:
+    """Keep systemd from reading a specifier, a variable or a quotation in a word."""
+    return re.sub(r"""['"\\]""", r"\\\g<0>", word).replace("%", "%%").replace("$", "$$")

@@ -145,6 +145,13 @@ def test_contrib_holds_what_the_command_writes(tmp_path, capsys):
     assert "--capacity 16GB --inner" in written["socialcache-shield.2.service"]
 
 
+def test_an_origins_path_reaches_only_the_top_tiers_units_and_stays_text(tmp_path):
+    origin = "http://10.0.0.9:8000/a%20b$c'd"
+    assert main(["shards", SHARDED, "--units", str(tmp_path), "--origin", origin]) == 0
+    assert ":8000/a%%20b$$c\\'d " in (tmp_path / "socialcache-shield.1.service").read_text()
+    assert "/a%" not in (tmp_path / "socialcache-lima.service").read_text()
+
+
 def test_one_node_can_be_chosen(capsys):
     assert main(["shards", SHARDED, "--node", "shield"]) == 0
     out = capsys.readouterr().out

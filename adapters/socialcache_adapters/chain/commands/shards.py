@@ -10,7 +10,7 @@ of them by consistent hash. With --units it also writes a systemd unit for each 
 import argparse
 from pathlib import Path
 
-from socialcache.address import parse_origin
+from socialcache.address import parse_upstream
 from socialcache.errors import InputError
 from socialcache.policies import table
 from socialcache.topology import load_topology
@@ -42,11 +42,12 @@ def run(args: argparse.Namespace) -> int:
         raise InputError("--units and --origin go together")
     if args.units is not None:
         table.lookup(args.policy, live=True)
-        origin, options = parse_origin(args.origin), ["--policy", args.policy.strip()]
+        origin, path = parse_upstream(args.origin)
+        options = ["--policy", args.policy.strip()]
         commands: dict[str, list[str]] = {}
         for node in nodes:
             upstream = plan.upstream_of(topology, node, origin)
-            commands |= plan.commands(topology, node, upstream, options)
+            commands |= plan.commands(topology, node, upstream, options, path)
         args.units.mkdir(parents=True, exist_ok=True)
         for name, command in commands.items():
             unit = shards.systemd_unit(name, command)
