@@ -1,8 +1,10 @@
 """Cache eviction policies that use what a social network knows to move fewer bytes."""
 
 from .core.policy import Policy
+from .func import adaptive_cache
 from .graph.ego import effective_size, effective_size_from_lists, effective_sizes
 from .hint import Hint
+from .legacy import names as _names  # noqa: F401
 from .policies.adaptive import AdaptiveSocialPolicy
 from .policies.baselines import FIFOPolicy, LFUPolicy, LRUPolicy, RandomPolicy
 from .policies.lru_social import LRUSocialPolicy
@@ -22,6 +24,7 @@ __all__ = [
     "RandomPolicy",
     "SocialCachePolicy",
     "Weights",
+    "adaptive_cache",
     "effective_size",
     "effective_size_from_lists",
     "effective_sizes",

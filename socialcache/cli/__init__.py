@@ -12,7 +12,7 @@ from importlib.metadata import entry_points
 from typing import NoReturn
 
 from .. import __version__
-from ..core import store
+from ..core import compiled
 from ..errors import InputError
 
 # The top-level modules that each extra brings.
@@ -53,7 +53,7 @@ def _parse(argv: list[str]) -> argparse.Namespace:
         prog="socialcache",
         description="Cache policies that use what a social network knows to move fewer bytes.",
     )
-    build = "plain Python" if store.__file__.endswith(".py") else "compiled"
+    build = "compiled" if compiled.AVAILABLE else "plain Python"
     parser.add_argument("--version", action="version", version=f"%(prog)s {__version__} ({build})")
     commands = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
     known = {each.name: each for each in entry_points(group="socialcache.commands")}

@@ -10,26 +10,28 @@ from typing import Any
 from .policy import Timer
 
 
-class _Steady:
+class Steady:
+    """A timer in seconds, in which a step back counts as no time passed."""
+
     def __init__(self, timer: Timer) -> None:
         self._timer = timer
-        self._latest = -math.inf
-        self._lost = 0.0
+        self.latest = -math.inf
+        self.lost = 0.0
 
     def __call__(self) -> float:
         reading = self._timer()
         now: float = reading.timestamp() if isinstance(reading, datetime) else reading
-        now += self._lost
-        if now < self._latest:
-            self._lost += self._latest - now
-            return self._latest
-        self._latest = now
+        now += self.lost
+        if now < self.latest:
+            self.lost += self.latest - now
+            return self.latest
+        self.latest = now
         return now
 
 
 def steady(timer: Timer) -> Callable[[], float]:
-    """Return a timer in seconds, in which a step back counts as no time passed."""
-    return timer if timer in (time.monotonic, time.perf_counter) else _Steady(timer)
+    """Return a timer that never goes back."""
+    return timer if timer in (time.monotonic, time.perf_counter) else Steady(timer)
 
 
 class PausableTimer:

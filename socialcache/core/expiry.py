@@ -3,22 +3,18 @@
 from collections import OrderedDict
 from typing import Any
 
-from mypy_extensions import mypyc_attr
-
 from ..hint import Hint
 from .order import Entry, Order, Size
-from .policy import Timer
 from .store import Store
 
 
-@mypyc_attr(serializable=True)
 class ExpiringStore(Store):
     """An entry expires ``ttl`` after its value was stored. The entries stand in that order."""
 
-    def __init__(self, maxsize: Size, order: Order[Any], ttl: Any, timer: Timer) -> None:
-        super().__init__(maxsize, order)
+    def __init__(self, maxsize: Size, order: Order[Any], settings: Any) -> None:
+        super().__init__(maxsize, order, settings)
         self.entries = self._by_expiry = OrderedDict[Any, Entry]()
-        self._ttl, self._timer = ttl, timer
+        self._ttl, self._timer = settings.ttl, settings.timer
 
     def find(self, key: Any) -> Entry | None:
         entry = self.entries.get(key)
@@ -28,7 +24,6 @@ class ExpiringStore(Store):
         return not self._timer() < entry.expires
 
     def expire(self, time: Any) -> list[tuple[Any, Any]]:
-        """Remove and return the items that expire at this time or before it; None means now."""
         items, time = [], self._timer() if time is None else time
         while self.entries:
             entry = next(iter(self._by_expiry.values()))

@@ -9,9 +9,8 @@ social, gets the slot that has S slots above it:
 """
 
 from collections import OrderedDict
-from typing import Final
+from typing import Any, Final
 
-from mypy_extensions import mypyc_attr
 from sortedcontainers import SortedList
 
 from .order import Entry
@@ -24,10 +23,9 @@ class LabelledEntry(Entry):
 
     stored: int  # The request that stored it.
     due: int  # The request at which its label falls to C; 0 once it has.
-    slot: int
+    slot: int = 0
 
 
-@mypyc_attr(serializable=True)
 class Labels:
     """Entries by label. Slots are numbered in the order in which they were appended."""
 
@@ -87,6 +85,15 @@ class Labels:
             for slot, entries in list(self._slots.items()):
                 if slot < self._ordinary and not entries:
                     del self._slots[slot]
+
+    def save(self) -> Any:
+        return list(self._slots), self._last, self._ordinary, self._depth
+
+    def load(self, state: Any, entries: list[LabelledEntry]) -> None:
+        slots, self._last, self._ordinary, self._depth = state
+        self._slots = OrderedDict([(slot, []) for slot in slots])
+        for entry in entries:
+            self._add(entry, entry.slot)
 
     def _add(self, entry: LabelledEntry, slot: int) -> None:
         entries = self._slots[slot]

@@ -4,15 +4,12 @@ from abc import abstractmethod
 from collections.abc import Callable
 from typing import Any, Generic, TypeVar
 
-from mypy_extensions import mypyc_attr
-
 from ..hint import Hint
 
 Size = Any
 """Whatever number ``getsizeof`` returns. Compiled code would turn a ``float``'s 5 into 5.0."""
 
 
-@mypyc_attr(serializable=True)
 class Entry:
     """A stored item. A policy's subclass adds what its order needs."""
 
@@ -21,13 +18,12 @@ class Entry:
     size: Size
     boost: float
     tick: int  # How many stores and hits the cache had counted at its last use.
-    expires: Any
+    expires: Any = None
 
 
 E = TypeVar("E", bound=Entry)
 
 
-@mypyc_attr(serializable=True)
 class Order(Generic[E]):
     """The order of eviction.
 
@@ -38,6 +34,8 @@ class Order(Generic[E]):
     def __init__(self, timer: Callable[[], float]) -> None:
         self.timer = timer
         self.capacity = 0  # In entries. Under a byte limit, how many of the mean size would fit.
+        self.selective = False  # Whether the caller of ``add`` or ``renew`` would take a refusal.
+        self.shortfall = 0.0  # For ``admits``: the share of what is stored that would have to go.
         self.clear()
 
     @abstractmethod
@@ -82,3 +80,35 @@ class Order(Generic[E]):
         """Note that an entry was given a new value."""
         self.rehint(entry, hint)
         self.use(entry)
+
+    def history(self, entry: E) -> tuple[float, ...]:
+        """Return what is known of an entry's past, as of now, for a host that will restart."""
+        return ()
+
+    def recall(self, entry: E, history: tuple[float, ...]) -> None:
+        """Give an entry that was just added the past that ``history`` returned."""
+
+    def save(self, entries: list[E]) -> Any:
+        """Return what a pickle or a copy keeps of these entries, which are all, and their order."""
+        return entries, {name: part for name, part in vars(self).items() if name != "timer"}
+
+    def load(self, state: Any) -> list[E]:
+        """Fill this empty order from what ``save`` returned, and return the entries."""
+        entries: list[E] = state[0]
+        vars(self).update(state[1])
+        return entries
+
+
+def to_columns(entries: list[E], *more: str) -> dict[str, list[Any]]:
+    """Return entries as plain data: a list for each field of ``Entry``, and each one named."""
+    names = ["key", "value", "size", "boost", "tick", "expires", *more]
+    return {name: [getattr(entry, name) for entry in entries] for name in names}
+
+
+def from_columns(columns: dict[str, list[Any]], order: Order[E]) -> list[E]:
+    """Return the entries that ``to_columns`` described."""
+    entries = [order.new_entry() for _ in columns["key"]]
+    for name, column in columns.items():
+        for entry, value in zip(entries, column, strict=True):
+            setattr(entry, name, value)
+    return entries

@@ -1,12 +1,14 @@
 """The interface that every policy adds to ``cachetools.Cache``."""
 
 from abc import abstractmethod
-from collections.abc import Callable, ItemsView, Iterator, ValuesView
+from collections.abc import Callable, ItemsView, ValuesView
+from functools import partial
 from typing import Any, TypeVar, overload
 
-from cachetools import Cache
+from cachetools import Cache, LFUCache, LRUCache
 
 from ..hint import NO_HINT, Hint
+from .views import Items, Values
 
 K = TypeVar("K")
 V = TypeVar("V")
@@ -31,7 +33,7 @@ class Policy(Cache[K, V]):
         """Store a value with a hint, and say whether it was stored.
 
         A value larger than the cache is not stored. With ``selective``, neither is a new key
-        whose priority is below that of the first entry that it would displace.
+        whose priority is below that of what it would displace.
         """
 
     @overload
@@ -40,7 +42,7 @@ class Policy(Cache[K, V]):
     def peek(self, key: K, default: T) -> V | T: ...
     def peek(self, key: K, default: Any = None) -> Any:
         """Return a value, or ``default``, without counting as a use."""
-        return self._peek(key) if key in self else default
+        return Cache.__getitem__(self, key) if key in self else default
 
     def rehint(self, key: K, hint: Hint) -> None:
         """Replace a stored key's boost without counting as a use; KeyError if it is absent."""
@@ -49,11 +51,10 @@ class Policy(Cache[K, V]):
 
     def resize(self, maxsize: float) -> None:
         """Change ``maxsize``, and evict until the rest fits."""
-        if not maxsize >= 0:
-            raise ValueError("maxsize must be non-negative")
-        self._Cache__maxsize = maxsize
+        check_arguments(maxsize)
         while self.currsize > maxsize and len(self):
             self.popitem()
+        self._Cache__maxsize = maxsize
 
     def learned(self) -> dict[str, Any] | None:
         """Return what the policy has learned, fit for JSON; None if it learns nothing.
@@ -68,14 +69,29 @@ class Policy(Cache[K, V]):
 
     def values(self) -> ValuesView[V]:
         """Return a view of the values. Reading it does not count as a use."""
-        return _Values(self)
+        return Values(self, partial(_look, self))
 
     def items(self) -> ItemsView[K, V]:
         """Return a view of the items. Reading it does not count as a use."""
-        return _Items(self)
+        return Items(self, partial(_look, self))
 
-    def _peek(self, key: K) -> V:
-        return Cache.__getitem__(self, key)
+
+def _look(cache: Cache[K, V], key: K) -> V:
+    """Return a value without using it, unless a subclass has its own way to read one."""
+    inherited = type(cache).__getitem__ in (LRUCache.__getitem__, LFUCache.__getitem__)
+    return Cache.__getitem__(cache, key) if inherited else cache[key]
+
+
+def check_arguments(maxsize: Any, **functions: object) -> None:
+    """Refuse now what would otherwise fail at some later store."""
+    if maxsize is None or isinstance(maxsize, str):
+        raise TypeError(f"maxsize must be a number, not {maxsize!r}")
+    if not maxsize >= 0:
+        raise ValueError("maxsize must be non-negative")
+    for name, function in functions.items():
+        if function is not None and not callable(function):
+            advice = ": give a lifetime as ttl=" if name == "getsizeof" else ""
+            raise TypeError(f"{name} must be a function, not {function!r}{advice}")
 
 
 def hint_for(key: K, value: V, hint: Hint | None, gethint: GetHint[K, V] | None) -> Hint:
@@ -92,24 +108,3 @@ def hint_for(key: K, value: V, hint: Hint | None, gethint: GetHint[K, V] | None)
 def not_a_hint(hint: object) -> TypeError:
     """Return the error for something passed in place of a ``Hint``."""
     return TypeError(f"a hint must be a Hint, as in Hint(boost=60), not {type(hint).__name__}")
-
-
-class _Values(ValuesView[V]):
-    _mapping: Policy[Any, V]
-
-    def __iter__(self) -> Iterator[V]:
-        return map(self._mapping._peek, self._mapping)
-
-    def __contains__(self, value: object) -> bool:
-        return any(held is value or held == value for held in self)
-
-
-class _Items(ItemsView[K, V]):
-    _mapping: Policy[K, V]
-
-    def __iter__(self) -> Iterator[tuple[K, V]]:
-        return ((key, self._mapping._peek(key)) for key in self._mapping)
-
-    def __contains__(self, item: Any) -> bool:
-        key, value = item
-        return key in self._mapping and value in (self._mapping._peek(key),)

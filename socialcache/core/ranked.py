@@ -6,7 +6,7 @@ from typing import Any
 from sortedcontainers import SortedList
 
 from ..hint import Hint
-from .order import Entry, Order
+from .order import Entry, Order, from_columns, to_columns
 
 
 class RankedEntry(Entry):
@@ -21,9 +21,7 @@ class RankedEntry(Entry):
 class RankedOrder(Order[RankedEntry]):
     """Entries by priority, and then by last use."""
 
-    def __init__(self, timer: Callable[[], float], priority: Callable[[RankedEntry], Any]) -> None:
-        super().__init__(timer)
-        self._priority = priority
+    priority: Callable[[RankedEntry], Any]  # The policy sets it.
 
     def clear(self) -> None:
         self._ranked: SortedList[tuple[tuple[Any, int], RankedEntry]] = SortedList()
@@ -54,8 +52,16 @@ class RankedOrder(Order[RankedEntry]):
         return self._ranked[0][1]
 
     def admits(self, entry: RankedEntry, hint: Hint) -> bool:
-        return bool(self._priority(entry) >= self.victim().rank[0])
+        return bool(self.priority(entry) >= self.victim().rank[0])
+
+    def save(self, entries: list[RankedEntry]) -> Any:
+        return {"entries": to_columns(entries, "uses", "rank"), "priority": self.priority}
+
+    def load(self, state: Any) -> list[RankedEntry]:
+        entries, self.priority = from_columns(state["entries"], self), state["priority"]
+        self._ranked.update([(entry.rank, entry) for entry in entries])
+        return entries
 
     def _place(self, entry: RankedEntry) -> None:
-        entry.rank = (self._priority(entry), entry.tick)
+        entry.rank = (self.priority(entry), entry.tick)
         self._ranked.add((entry.rank, entry))

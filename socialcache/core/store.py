@@ -10,8 +10,6 @@ from collections.abc import Callable
 from operator import attrgetter
 from typing import Any, Final
 
-from mypy_extensions import mypyc_attr
-
 from ..hint import Hint
 from .order import Entry, Order, Size
 
@@ -20,15 +18,15 @@ _LONG_AGO: Final = -(2**60)
 _REBUILDS: Final = 8  # In quick succession.
 
 
-@mypyc_attr(serializable=True)
 class Store:
     """Entries by key."""
 
-    def __init__(self, maxsize: Size, order: Order[Any]) -> None:
+    def __init__(self, maxsize: Size, order: Order[Any], settings: Any) -> None:
         self.resize(maxsize)
-        self.order = order
+        self.order, self.settings = order, settings
         self.entries: dict[Any, Entry] = {}
         self.currsize: Size = 0
+        self.looking = False  # While it is set, a hit is no use.
         self._tick = 0
         self._changing = 0
         self._ordered = True
@@ -43,11 +41,21 @@ class Store:
         """Return a key's entry, without counting as a use."""
         return self.entries.get(key)
 
+    def expired(self, entry: Entry) -> bool:
+        """Say whether an entry has outlived its ``ttl``."""
+        return False
+
+    def expire(self, time: Any) -> list[tuple[Any, Any]]:
+        """Remove and return the items that expire at this time or before it; None means now."""
+        return []
+
     def get(self, key: Any, default: Any) -> Any:
         """Return a key's value and count a use, or else return the default."""
         entry = self.find(key)
         if entry is None:
             return default
+        if self.looking:
+            return entry.value
         self._stamp(entry)
         if self._ordered and not self._changing:
             self._changing += 1
@@ -65,7 +73,7 @@ class Store:
         popitem: Callable[[], Any] | None,
     ) -> bool:
         """Store a value that is not too large, evicting through ``popitem`` if one is given."""
-        new = self.order.new_entry()
+        new: Entry = self.order.new_entry()
         new.key, new.value, new.size, new.boost = key, value, size, hint.boost
         old = self.entries.get(key)
         try:
@@ -75,6 +83,7 @@ class Store:
             while self._overflows(size if old is None else size - old.size):
                 self._evict(popitem)
                 old = self.entries.get(key)
+            self.order.selective = bool(selective)
             if old is None:
                 self._add(new, hint)
             else:
@@ -114,6 +123,19 @@ class Store:
         self._changing -= 1
         gone.clear()
 
+    def save(self) -> dict[str, Any]:
+        """Return the entries and their order, for a pickle or a copy."""
+        if self._changing or not self._ordered:
+            self._rebuild()
+        order = self.order.save(list(self.entries.values()))
+        return {"tick": self._tick, "currsize": self.currsize, "order": order}
+
+    def load(self, state: dict[str, Any]) -> None:
+        """Fill this empty store from what ``save`` returned."""
+        for entry in self.order.load(state["order"]):
+            self.entries[entry.key] = entry
+        self._tick, self.currsize = state["tick"], state["currsize"]
+
     def _evict(self, popitem: Callable[[], Any] | None) -> None:
         if popitem is None:
             self._drop(self.order.evict() if self._begin() else self._first())
@@ -136,6 +158,7 @@ class Store:
     def _admits(self, entry: Entry, hint: Hint) -> bool:
         entry.tick = self._tick + 1
         self._set_capacity(entry)
+        self.order.shortfall = 1 - float(self.maxsize - entry.size) / float(self.currsize or 1)
         admitted = not self._begin() or self.order.admits(entry, hint)
         self._changing -= 1
         return admitted
@@ -163,8 +186,8 @@ class Store:
 
     def _set_capacity(self, newcomer: Entry) -> None:
         count = len(self.entries) + 1
-        total: float = self.currsize + newcomer.size
-        fit = self._room * count / float(total) if total else float(count)
+        total = float(self.currsize + newcomer.size)
+        fit = self._room * count / total if total else float(count)
         self.order.capacity = int(fit) if fit < _MOST_ENTRIES else count
 
     def _begin(self) -> bool:
@@ -193,7 +216,10 @@ class Store:
         if self._tick < self._next_rebuild:
             return
         self._next_rebuild = max(self._next_rebuild, self._tick - _REBUILDS * count) + count
-        self._changing += 1
+        self._rebuild()
+
+    def _rebuild(self) -> None:
+        self._changing, self._ordered = 1, False
         entries = sorted(self.entries.values(), key=attrgetter("tick"))
         self.currsize = sum([entry.size for entry in entries])
         self.order.clear()

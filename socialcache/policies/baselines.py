@@ -5,9 +5,9 @@ import random
 import time
 from typing import Self
 
-from cachetools import FIFOCache, LFUCache, LRUCache, RRCache
+from cachetools import Cache, FIFOCache, LFUCache, LRUCache, RRCache
 
-from ..core.policy import GetHint, GetSizeOf, K, Policy, Timer, V, not_a_hint
+from ..core.policy import GetHint, GetSizeOf, K, Policy, Timer, V, check_arguments, not_a_hint
 from ..hint import Hint
 
 _OWN_STATE = ("_Cache_", "_LRUCache_", "_FIFOCache_", "_LFUCache_", "_RRCache_")
@@ -22,6 +22,7 @@ class _Baseline(Policy[K, V]):
         timer: Timer = time.monotonic,
         gethint: GetHint[K, V] | None = None,
     ) -> None:
+        check_arguments(maxsize, getsizeof=getsizeof, timer=timer, gethint=gethint)
         super().__init__(maxsize, getsizeof=getsizeof)
 
     def put(self, key: K, value: V, hint: Hint | None = None, *, selective: bool = False) -> bool:
@@ -35,7 +36,8 @@ class _Baseline(Policy[K, V]):
     def __copy__(self) -> Self:
         # Before cachetools 8, a copy shares its contents with the source.
         shared = [part for name, part in vars(self).items() if not name.startswith(_OWN_STATE)]
-        shared += [*self, *self.values()]
+        for key in Cache.__iter__(self):
+            shared += key, Cache.__getitem__(self, key)
         return copy.deepcopy(self, {id(part): part for part in shared})
 
 
@@ -63,4 +65,5 @@ class RandomPolicy(_Baseline[K, V], RRCache[K, V]):
         gethint: GetHint[K, V] | None = None,
         seed: int = 0,
     ) -> None:
+        check_arguments(maxsize, getsizeof=getsizeof, timer=timer, gethint=gethint)
         RRCache.__init__(self, maxsize, random.Random(seed).choice, getsizeof)

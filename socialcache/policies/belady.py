@@ -7,6 +7,7 @@ most hits when objects are of one size. With unequal sizes it is a good mark and
 import math
 
 from ..core.policy import K, V
+from ..core.ranked import RankedOrder
 from .ranked import RankedEntry, RankedPolicy
 
 
@@ -16,6 +17,8 @@ class BeladyPolicy(RankedPolicy[K, V]):
     A boost is when that request comes, on any scale above 0; 0 means never. Give the new one with
     ``rehint`` after each hit, and use ``put(..., selective=True)``.
     """
+
+    _order = RankedOrder
 
     def priority(self, entry: RankedEntry) -> float:
         return -entry.boost if entry.boost > 0 else -math.inf

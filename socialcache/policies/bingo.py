@@ -4,8 +4,8 @@ Mustafa, Khan, Khan and Uzmi, "Social Groups Based Content Caching in Wireless N
 """
 
 from collections import OrderedDict
-
-from mypy_extensions import mypyc_attr
+from operator import attrgetter
+from typing import Any
 
 from ..core.policy import K, V
 from ..core.ranked import RankedEntry, RankedOrder
@@ -48,17 +48,21 @@ class _Order(RankedOrder):
     def admits(self, entry: RankedEntry, hint: Hint) -> bool:
         return self._abandoned() is not None or super().admits(entry, hint)
 
+    def save(self, entries: list[RankedEntry]) -> Any:
+        return super().save(entries) | {"usual_gap": self._usual_gap, "tick": self._tick}
+
+    def load(self, state: Any) -> list[RankedEntry]:
+        entries = super().load(state)
+        self._by_use = OrderedDict.fromkeys(sorted(entries, key=attrgetter("tick")))
+        self._usual_gap, self._tick = state["usual_gap"], state["tick"]
+        return entries
+
     def _abandoned(self) -> RankedEntry | None:
         oldest = next(iter(self._by_use))
         patience = _PATIENCE * max(self._usual_gap, len(self._by_use))
         return oldest if self._tick - oldest.tick > patience else None
 
 
-def _score(entry: RankedEntry) -> float:
-    return max(entry.boost, 0.0)
-
-
-@mypyc_attr(native_class=False)
 class BingoPolicy(RankedPolicy[K, V]):
     """Evict the lowest score. With no hints it is LRU.
 
@@ -68,4 +72,6 @@ class BingoPolicy(RankedPolicy[K, V]):
     """
 
     _order = _Order
-    priority = staticmethod(_score)
+
+    def priority(self, entry: RankedEntry) -> float:
+        return max(entry.boost, 0.0)

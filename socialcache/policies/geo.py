@@ -9,6 +9,7 @@ unweighted self. Ties go to the least recently used, where the paper draws lots.
 from typing import cast
 
 from ..core.policy import K, V
+from ..core.ranked import RankedOrder
 from .ranked import RankedEntry, RankedPolicy
 
 # Powers of two, so that dividing by the least weight exactly undoes multiplying by it.
@@ -23,12 +24,16 @@ def _weight(entry: RankedEntry) -> float:
 class GeoLRUPolicy(RankedPolicy[K, V]):
     """Evict the lowest weight times the cache's count of requests at the entry's last use."""
 
+    _order = RankedOrder
+
     def priority(self, entry: RankedEntry) -> float:
         return entry.tick * _weight(entry)
 
 
 class GeoLFUPolicy(RankedPolicy[K, V]):
     """Evict the lowest weight times the requests since the entry was stored."""
+
+    _order = RankedOrder
 
     def priority(self, entry: RankedEntry) -> float:
         return entry.uses * _weight(entry)
@@ -40,18 +45,19 @@ class GeoMixedPolicy(RankedPolicy[K, V]):
     The clock takes that priority without its weight, which would otherwise compound.
     """
 
-    _clock = 0.0
+    _order = RankedOrder
+    __clock = 0.0
 
     def priority(self, entry: RankedEntry) -> float:
-        return (self._clock + entry.uses) * _weight(entry)
+        return (self.__clock + entry.uses) * _weight(entry)
 
     def popitem(self) -> tuple[K, V]:
         """Remove and return the pair with the lowest priority, and advance the clock."""
         if self:
-            victim = cast(RankedEntry, self._victim())
-            self._clock = max(self._clock, victim.rank[0] / _weight(victim))
+            victim = cast(RankedEntry, self.__store__.victim())
+            self.__clock = max(self.__clock, victim.rank[0] / _weight(victim))
         return super().popitem()
 
     def clear(self) -> None:
         super().clear()
-        self._clock = 0.0
+        self.__clock = 0.0

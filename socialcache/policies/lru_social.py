@@ -13,14 +13,13 @@ is due to reach C. From then on they are in ``Labels``.
 
 import math
 from operator import attrgetter
-from typing import Final
+from typing import Any, Final
 
-from mypy_extensions import mypyc_attr
 from sortedcontainers import SortedList
 
 from ..core.cache import OrderedPolicy
 from ..core.labels import LabelledEntry, Labels
-from ..core.order import Order
+from ..core.order import Order, from_columns, to_columns
 from ..core.policy import K, V
 from ..hint import Hint
 
@@ -71,7 +70,20 @@ class _Order(Order[LabelledEntry]):
 
     def victim(self) -> LabelledEntry:
         lowest = self.labels.lowest()
+        if len(lowest) == 1:
+            return lowest[0]
         return min(lowest, key=_STORED) if lowest else self.above_c[0][2]
+
+    def save(self, entries: list[LabelledEntry]) -> Any:
+        columns = to_columns(entries, "stored", "due", "slot")
+        return {"entries": columns, "requests": self.requests, "labels": self.labels.save()}
+
+    def load(self, state: Any) -> list[LabelledEntry]:
+        entries = from_columns(state["entries"], self)
+        self.labels.load(state["labels"], [entry for entry in entries if not entry.due])
+        self.above_c.update([(entry.due, entry.stored, entry) for entry in entries if entry.due])
+        self.requests, self.s = state["requests"], len(self.above_c)
+        return entries
 
     def _decrement_above_c(self) -> None:
         """Count a request, which brings each of those labels one nearer to being due."""
@@ -83,7 +95,6 @@ class _Order(Order[LabelledEntry]):
                 self.s -= 1
 
 
-@mypyc_attr(native_class=False)
 class LRUSocialPolicy(OrderedPolicy[K, V]):
     """Evict the lowest label, and the first stored among equals. With no hints it is LRU.
 

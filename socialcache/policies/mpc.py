@@ -1,6 +1,7 @@
 """MPC, the baseline of the Bingo paper: hold the most popular content."""
 
 from ..core.policy import K, V
+from ..core.ranked import RankedOrder
 from .ranked import RankedEntry, RankedPolicy
 
 
@@ -10,6 +11,8 @@ class MPCPolicy(RankedPolicy[K, V]):
     A boost is how many requests the object has had anywhere. An entry's popularity is that, or
     the requests that it has had here if more, so with no hints this is LFU.
     """
+
+    _order = RankedOrder
 
     def priority(self, entry: RankedEntry) -> float:
         return max(entry.boost, entry.uses)

@@ -7,6 +7,7 @@ from typing import Any, Literal, NamedTuple
 
 from ..core.policy import GetSizeOf, Policy, Timer
 from ..errors import InputError
+from . import adaptive
 
 Signal = Literal[
     "none",
@@ -20,7 +21,7 @@ Signal = Literal[
     "future",  # when the object is next requested, which no live cache knows
 ]
 
-MINIMIZE = ("bytes", "requests", "both")
+MINIMIZE = tuple(adaptive.MINIMIZE)
 """What a miss may cost, with the default first. Only the adaptive policy reads it."""
 
 
@@ -47,7 +48,9 @@ class Spec(NamedTuple):
         cls = getattr(import_module(f"{__package__}.{module}"), name)
         if evicted is not None:
             cls = _reporting(cls, evicted)
-        options = {"minimize": self.minimize} if name == "AdaptiveSocialPolicy" else {}
+        options = (
+            {"minimize": self.minimize} if issubclass(cls, adaptive.AdaptiveSocialPolicy) else {}
+        )
         cache: Policy[Any, Any] = cls(maxsize, getsizeof, timer=timer, **options)
         return cache
 

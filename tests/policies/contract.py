@@ -7,7 +7,7 @@ import random
 from unittest import mock
 
 import pytest
-from cachetools import Cache, cached, cachedmethod
+from cachetools import Cache, LRUCache, cached, cachedmethod
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 
@@ -85,17 +85,75 @@ class Contract:
         assert (cache.get(1), cache.peek(1), cache.pop(1, None)) == (None, None, None)
         assert cache[1] == cache.peek(1) == 2
 
-    def test_get_obeys_a_subclass(self):
-        class Hiding(self.policy):
-            def __contains__(self, key):
-                return key != "hidden" and super().__contains__(key)
+    @pytest.mark.parametrize("late", [False, True], ids=["in its body", "patched in later"])
+    def test_overrides_are_honoured_as_lrucache_honours_them(self, late):
+        def seen(base):
+            class Negating(base):
+                def get(self, key, default=None):
+                    return super().get(key, default)
 
-            def __getitem__(self, key):
-                return -super().__getitem__(key)
+            methods = {
+                "__setitem__": lambda self, key, value: base.__setitem__(self, key, -value),
+                "__getitem__": lambda self, key: -base.__getitem__(self, key),
+                "__contains__": lambda self, key: key != "hidden" and base.__contains__(self, key),
+                "__delitem__": lambda self, key: deleted.append(base.__delitem__(self, key)),
+            }
+            cache, deleted = type("Sub", (Negating,), {} if late else methods)(4), []
+            for name, method in methods.items():
+                setattr(type(cache), name, method)
+            cache.update(a=1, b=2, hidden=3)
+            looks = [cache.get("a"), cache.get("hidden"), cache.setdefault("c", 4), cache.pop("b")]
+            looks += [list(cache.values()), dict(cache.items()), ("a", 1) in cache.items()]
+            looks += [cache == {"a": 1, "hidden": 3, "c": 4}, repr(cache)]
+            return looks, len(deleted)
 
-        cache = Hiding(2)
-        cache.update(shown=1, hidden=2)
-        assert (cache.get("shown"), cache.get("hidden", 0)) == (-1, 0)
+        assert seen(self.policy) == seen(LRUCache)
+
+    def test_every_eviction_goes_through_a_subclass_s_delitem(self):
+        cache = type("Sub", (self.policy,), {})(1)
+        with mock.patch.object(
+            type(cache), "__delitem__", autospec=True, side_effect=self.policy.__delitem__
+        ) as delete:
+            cache.update(a=1, b=2, c=3)
+        assert [call.args[1] for call in delete.call_args_list] == ["a", "b"]
+
+    @pytest.mark.parametrize("where", ["class", "instance"])
+    def test_a_subclass_may_take_any_name_that_lrucache_leaves_free(self, where):
+        names = set(dir(self.build(1))) - set(dir(LRUCache(1))) - {"priority", "choice"}
+        own = dict.fromkeys({name for name in names if "__" not in name} | {"ttl", "timer"}, "own")
+        cache = type("Sub", (self.policy,), own if where == "class" else {})(2)
+        for name in own if where == "instance" else ():
+            setattr(cache, name, "own")
+        cache.update(a=1, b=2, c=3)
+        for each in (cache, copy.copy(cache), copy.deepcopy(cache)):
+            assert (each.get("c"), len(dict(each.items())), each.currsize) == (3, 2, 2)
+            assert each.popitem()[0] not in each
+            assert (each.ttl, each.timer, each.put) == ("own",) * 3
+
+    def test_the_methods_of_cache_itself_reach_the_entries(self):
+        cache = self.build(6, len)
+        cache.update(a="1", b="22")
+        Cache.__setitem__(cache, "a", "111")
+        assert {key: Cache.__getitem__(cache, key) for key in Cache.__iter__(cache)} == cache
+        assert (cache["a"], cache.currsize, Cache.__len__(cache)) == ("111", 5, 2)
+        assert not Cache.__contains__(cache, "c")
+        cache._Cache__maxsize = 9  # How cachetools' users resize.
+        cache["c"] = "4444"
+        assert (len(cache), cache.maxsize) == (3, 9)
+
+    @pytest.mark.parametrize(
+        ("arguments", "options", "cause"),
+        [
+            ((100, 60), {}, "getsizeof"),
+            ((None,), {}, "maxsize"),
+            (("1MB",), {}, "maxsize"),
+            ((100,), {"timer": 60}, "timer"),
+            ((100,), {"gethint": Hint(60)}, "gethint"),
+        ],
+    )
+    def test_a_wrong_argument_is_refused_at_once(self, arguments, options, cause):
+        with pytest.raises(TypeError, match=f"^{cause} must be"):
+            self.policy(*arguments, **options)
 
     def test_every_eviction_goes_through_popitem(self):
         evicted = []

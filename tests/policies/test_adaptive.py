@@ -1,3 +1,4 @@
+import copy
 import gc
 import json
 import math
@@ -12,6 +13,7 @@ from cachetools import LRUCache
 
 from socialcache import AdaptiveSocialPolicy, Hint, LRUPolicy, sim
 from socialcache.header import MAX_BOOST
+from socialcache.policies.table import lookup
 from tests.policies.contract import Contract, churn
 from tests.support import Clock
 
@@ -72,7 +74,7 @@ def test_the_seed_decides_and_the_clock_is_not_read():
 
 def test_under_an_object_limit_it_keeps_the_large():
     rng = random.Random(0)
-    told, measured = AdaptiveSocialPolicy(10), AdaptiveSocialPolicy(10)
+    told, measured = AdaptiveSocialPolicy(14), AdaptiveSocialPolicy(14)
     for key in rng.choices(range(40), k=2000):
         size = 100_000 if key < 8 else 1000
         if told.get(key) is None:
@@ -207,6 +209,63 @@ def test_a_damaged_state_changes_nothing(damage):
     with pytest.raises(ValueError, match="adaptive policy's state"):
         cache.restore(damage(before))
     assert cache.learned() == before
+
+
+@pytest.mark.parametrize(("maxsize", "batch"), [(20, 5), (100, 8), (1000, 18)])
+def test_a_small_batch_outlasts_its_own_storing(maxsize, batch):
+    cache = AdaptiveSocialPolicy(maxsize)
+    cache.update(dict.fromkeys(range(maxsize), 1))
+    for turn in range(1, 6):
+        misses(cache, zipf(600, seed=turn))
+        keys = [next(iter(cache)), *range(-turn * batch, -turn * batch + batch - 1)]
+        cache.update(dict.fromkeys(keys, 2))
+        assert [cache.peek(key) for key in keys] == [2] * batch
+
+
+def test_protection_ends_among_selective_puts():
+    cache = AdaptiveSocialPolicy(20)
+    cache["unwanted"] = 1
+    misses(cache, zipf(1000))
+    assert "unwanted" not in cache
+
+
+def test_each_aim_wins_on_its_own_measure():
+    def size(key):
+        return int(random.Random(key).lognormvariate(8, 1.5))
+
+    costs = []
+    for minimize in ("bytes", "both", "requests"):
+        cache, missed = AdaptiveSocialPolicy(400_000, size, minimize=minimize), []
+        for key in zipf(3000):
+            if cache.get(key) is None:
+                cache.put(key, key, selective=True)
+                missed.append(size(key))
+        costs.append((len(missed), sum(missed)))
+    assert costs[0][0] > costs[1][0] > costs[2][0]
+    assert costs[0][1] < costs[2][1] > costs[1][1]
+    with pytest.raises(ValueError, match="choose from bytes, requests, both"):
+        AdaptiveSocialPolicy(1, minimize="time")
+
+
+@pytest.mark.parametrize(("minimize", "kept"), [("bytes", "large"), ("requests", "small")])
+def test_a_host_s_aim_reaches_the_policy(minimize, kept):
+    cache = lookup("adaptive", minimize=minimize).build(1001, len, evicted=lambda *item: None)
+    for key, size in [("large", 1000), ("small", 1)]:
+        cache.put(key, bytes(size), selective=True)
+    assert cache["large"] and cache["large"]
+    cache.popitem()
+    assert list(cache) == [kept]
+
+
+def test_a_large_newcomer_must_outweigh_all_that_it_would_displace():
+    cache = AdaptiveSocialPolicy(100, abs)
+    misses(cache, zipf(3000))
+    for seed in (1, 2):  # It has been wanted a little.
+        cache["new"] = 1
+        cache.pop("new")
+        misses(cache, zipf(100, seed=seed))
+    assert not copy.copy(cache).put("new", 95, selective=True)
+    assert cache.put("new", 1, selective=True)
 
 
 def test_a_hint_takes_any_kind_of_number():

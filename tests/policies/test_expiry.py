@@ -119,3 +119,25 @@ def test_a_subclass_may_have_a_ttl_and_a_store_of_its_own(policy):
     cache = Own()
     cache["a"] = 1
     assert (cache["a"], cache.ttl) == (1, 0)
+
+
+def test_a_ttl_that_would_be_ignored_is_refused(policy):
+    class Own(policy):
+        pass
+
+    for cache in (policy(2), policy(2, ttl=60), Own(2, ttl=60)):
+        with pytest.raises(AttributeError, match="ttl cannot be changed"):
+            cache.ttl = 5
+    cache.ttl = 60
+    with pytest.raises(AttributeError, match="timer cannot be changed"):
+        policy(2).timer = Clock()
+    with pytest.raises(TypeError, match="number of seconds"):
+        policy(2, ttl=timedelta(minutes=1))
+
+
+def test_a_mixin_keeps_its_ttl_from_either_side(policy):
+    class Mixin:
+        ttl = 5
+
+    for bases in (Mixin, policy), (policy, Mixin):
+        assert type("Own", bases, {})(2).ttl == 5

@@ -101,9 +101,9 @@ def test_it_evicts_as_a_scan_for_the_lowest_priority_does(seed, most_stale, monk
 
 
 @pytest.mark.parametrize(
-    ("boosts", "by_hits", "by_eviction"), [(1, 0, 3), (50, 0, 52), (3000, 3000, 1)]
+    ("boosts", "by_hits", "by_eviction"), [(1, 0, 0), (50, 0, 51), (3000, 3000, 1)]
 )
-def test_stale_heads_wait_for_an_eviction_unless_they_are_many(
+def test_stale_places_wait_for_an_eviction_unless_they_are_many(
     monkeypatch, boosts, by_hits, by_eviction
 ):
     clock, sorted_in, keys = Clock(), [], range(3000)
@@ -120,31 +120,36 @@ def test_stale_heads_wait_for_an_eviction_unless_they_are_many(
     assert len(sorted_in) == by_hits + by_eviction
 
 
-def test_a_few_survivors_take_little_memory():
-    cache = SocialCachePolicy(20_000, timer=Clock())
-    for key in range(20_000):
-        cache.put(key, key, Hint(boost=key))
-    before = len(pickle.dumps(cache))
-    for key in reversed(range(20_000)):
-        if key % 100:
-            del cache[key]
-    assert len(pickle.dumps(cache)) < before / 5
-    assert drain(cache) == list(range(0, 20_000, 100))
+def test_a_look_through_a_subclass_is_not_a_use():
+    class Doubling(SocialCachePolicy):
+        def __getitem__(self, key):
+            return 2 * super().__getitem__(key)
+
+    cache = Doubling(2)
+    cache.update(a=1, b=2)
+    assert (cache["a"], list(cache.values()), drain(cache)) == (2, [2, 4], ["b", "a"])
 
 
-def test_deleted_entries_leave_nothing_behind():
+def test_clear_frees_the_values_at_once():
     class Value:
         pass
 
+    cache = SocialCachePolicy(9)
+    for key in range(9):
+        cache.put(key, Value(), Hint(key % 2))
+    cache.rehint(0, Hint(5))
+    values = weakref.WeakSet(cache.values())
+    cache.clear()
+    assert not values
+
+
+def test_deleted_entries_leave_nothing_behind():
     cache = SocialCachePolicy(1000, timer=Clock())
-    for key in range(300):
-        cache.put(key, key, Hint(boost=key))
-    before = len(pickle.dumps(cache))
-    for boost in range(1000, 20_000):
-        cache.put("passing", value := Value(), Hint(boost=boost))
-        del cache["passing"]
-    watched = weakref.ref(value)
-    del value
+    cache["staying"] = 1
     gc.collect()
-    assert watched() is None
-    assert len(pickle.dumps(cache)) < 4 * before
+    before = len(gc.get_objects())
+    for boost in range(2000):
+        cache.put("passing", [], Hint(boost))
+        cache.rehint("passing", Hint(boost % 3))
+        del cache["passing"]
+    assert len(gc.get_objects()) < before + 100

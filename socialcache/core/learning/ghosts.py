@@ -6,21 +6,18 @@ full the oldest is dropped whole, so nothing is ever resized or moved.
 
 from array import array
 from struct import Struct
-from typing import Final
-
-from mypy_extensions import mypyc_attr
+from typing import Any, Final
 
 from .history import History
 
 _GENERATIONS: Final = 4
 _PER_ENTRY: Final = 2.5  # Ghosts in a generation, for each entry in the cache.
-_RECORD: Final = Struct("=dfeeee")
+_RECORD: Final = Struct("<dfeeee")
 _RECORD_SIZE: Final = _RECORD.size
 _HASH_MASK: Final = 2**61 - 1  # Compiled code is slow with larger numbers.
 _TAKEN: Final = 0  # In place of a fingerprint.
 
 
-@mypyc_attr(serializable=True)
 class _Generation:
     """A hash table with chaining. A ghost is an index into the arrays, counted from 1."""
 
@@ -59,7 +56,6 @@ class _Generation:
         return code // self.capacity % (2**32 - 1) + 1
 
 
-@mypyc_attr(serializable=True)
 class Ghosts:
     """Up to 10 ghosts for each entry, of 32 bytes each."""
 
@@ -95,3 +91,17 @@ class Ghosts:
                 return None if taken else generation.read(index + 1, History())
             index -= generation.count
         return None
+
+    def save(self) -> Any:
+        return [
+            (g.count, bytes(g.records), list(g.fingerprints), list(g.chained), list(g.buckets))
+            for g in self._generations
+        ]
+
+    def load(self, state: Any) -> None:
+        for count, records, *tables in state:
+            g = _Generation(len(tables[-1]))
+            g.count, g.records = count, bytearray(records)
+            g.fingerprints, g.chained, g.buckets = [array("I", table) for table in tables]
+            self._generations.append(g)
+            self.count += count

@@ -16,6 +16,7 @@ class History(Entry):
     long_frequency: float  # and the same with a slower decay.
     rank: float  # Of its boost.
     offset: float  # log(1 + MiB into its object).
-    saving: float  # log(bytes that a hit saves for each unit of room).
+    saving: float  # log(what a hit saves for each unit of room).
     index: int  # In the policy's list of entries.
     requested: bool  # Whether the request that brought it has been recorded.
+    protected: bool = False  # Whether it is in the window of the newest entries.

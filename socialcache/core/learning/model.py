@@ -8,8 +8,6 @@ from itertools import combinations_with_replacement
 from math import exp, isfinite, log, sqrt
 from typing import Any, Final
 
-from mypy_extensions import mypyc_attr
-
 from .history import History
 
 _SPAN: Final = 4.0  # A request's weight in the frequency falls by e in this many turnovers,
@@ -26,7 +24,6 @@ _AVERAGED: Final = 500  # Scores use the mean weights of this many steps, which 
 _VERSION: Final = 1
 
 
-@mypyc_attr(serializable=True)
 class _Feature:
     """One input of the model, with its value for the object that is being looked at."""
 
@@ -34,7 +31,6 @@ class _Feature:
         self.name, self.prior, self.value = name, prior, 1.0
 
 
-@mypyc_attr(serializable=True)
 class _Term:
     """The product of two features, and its weight."""
 
@@ -45,7 +41,6 @@ class _Term:
         self.slope, self.squares = 0.0, 1.0
 
 
-@mypyc_attr(serializable=True)
 class Model:
     """The weights, with the count of requests that serves as their clock."""
 
@@ -78,8 +73,9 @@ class Model:
         """Record a request."""
         self.now += 1
         idle = (self.now - h.last) / self.turnover
-        h.frequency = _one_more(h.frequency, idle / _SPAN)
-        h.long_frequency = _one_more(h.long_frequency, idle / _LONG_SPAN)
+        h.frequency = _added(h.frequency, idle / _SPAN, 1.0)
+        # Requests in a burst say little of the long run, so together they count about once.
+        h.long_frequency = _added(h.long_frequency, idle / _LONG_SPAN, 1 - exp(-idle))
         h.age += self.now - h.last
         h.last = self.now
 
@@ -136,6 +132,15 @@ class Model:
             term.weight, term.mean_weight, term.squares = weight, weight, squares
         self.samples = samples
 
+    def save(self) -> Any:
+        return self.state(), self.now, self.turnover, {t.name: t.weight for t in self._terms}
+
+    def load(self, state: Any) -> None:
+        learned, self.now, self.turnover, weights = state
+        self.restore(learned)
+        for term in self._terms:
+            term.weight = weights[term.name]
+
     def _log_rate(self, history: History) -> float:
         self._look_at(history, 0.0)
         total = 0.0
@@ -155,6 +160,6 @@ class Model:
         self._offset.value = h.offset
 
 
-def _one_more(frequency: float, spans: float) -> float:
-    """Return a frequency, which is log(1 + count), once it has decayed and gained a request."""
-    return log(2 + (exp(frequency) - 1) * exp(-spans))
+def _added(frequency: float, spans: float, requests: float) -> float:
+    """Return a frequency, which is log(1 + count), once it has decayed and gained requests."""
+    return log(1 + requests + (exp(frequency) - 1) * exp(-spans))

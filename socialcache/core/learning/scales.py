@@ -3,35 +3,45 @@
 from bisect import bisect_left, bisect_right
 from collections.abc import Callable
 from math import exp, log
-from typing import Final
-
-from mypy_extensions import mypyc_attr
+from typing import Any, Final
 
 _RANK_SAMPLE: Final = 256
 _RATE_SPAN: Final = 1000  # In requests.
 
 
-@mypyc_attr(serializable=True)
 class Ranks:
     """Boosts on any scale as ranks among recent ones, so that only their order matters."""
 
     def __init__(self) -> None:
         self._sample: list[float] = []
         self._next_sample: list[float] = []
+        self._known: dict[float, float] = {}  # Boosts are rounded, so most have been ranked before.
 
     def add(self, boost: float) -> None:
         """Count the boost of an object not seen before."""
         self._next_sample.append(boost)
         if len(self._next_sample) >= min(_RANK_SAMPLE, 2 * len(self._sample)):
             self._sample, self._next_sample = sorted(self._next_sample), []
+            self._known.clear()
 
     def of(self, boost: float) -> float:
         """Return half the log-odds that a boost beats another: 0 when all are the same."""
-        wins = bisect_left(self._sample, boost) + bisect_right(self._sample, boost) + 1
-        return log(wins / (2 * len(self._sample) + 2 - wins)) / 2
+        rank = self._known.get(boost)
+        if rank is None:
+            wins = bisect_left(self._sample, boost) + bisect_right(self._sample, boost) + 1
+            rank = log(wins / (2 * len(self._sample) + 2 - wins)) / 2
+            if len(self._known) < _RANK_SAMPLE:
+                self._known[boost] = rank
+        return rank
+
+    def save(self) -> Any:
+        return self._sample, self._next_sample
+
+    def load(self, state: Any) -> None:
+        self._sample, self._next_sample = state
+        self._known.clear()
 
 
-@mypyc_attr(serializable=True)
 class RequestRate:
     """Ages in seconds as ages in requests, at the recent rate of requests."""
 
@@ -49,3 +59,9 @@ class RequestRate:
             self._requests = self._requests * decay + count - self._count
         self._time, self._count = time, count
         return seconds * self._requests / self._seconds if self._seconds > 0 else 0.0
+
+    def save(self) -> Any:
+        return self._time, self._count, self._seconds, self._requests
+
+    def load(self, state: Any) -> None:
+        self._time, self._count, self._seconds, self._requests = state

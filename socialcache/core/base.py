@@ -1,0 +1,84 @@
+"""Where a cache's state lives: in its store, which stands in for the fields of ``Cache``."""
+
+from datetime import timedelta
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+from ..legacy.pickles import upgrade
+from . import pickles
+from .policy import K, Policy, Timer, V
+from .settings import Setting
+from .store import Store
+from .views import Field
+
+
+def _unpickle(cache: Any) -> Store:
+    saved = vars(cache).pop("__saved__", None)
+    return upgrade(cache) if saved is None else pickles.load(type(cache), saved)
+
+
+class StoreBacked(Policy[K, V]):
+    """A cache whose only attribute is ``__store__``, so that every other name is a subclass's."""
+
+    __store__: Store
+    __ours__: ClassVar[bool]  # False for a user's subclass.
+
+    timer = Setting[Timer]()
+    """The timer that the cache reads."""
+    ttl = Setting[float | timedelta | None]()
+    """How long a value lives after it is stored; None if values do not expire."""
+
+    def __init_subclass__(cls, **options: Any) -> None:
+        super().__init_subclass__(**options)
+        cls.__ours__ = cls.__module__.startswith("socialcache.")
+        if not cls.__ours__:  # Its own __setstate__ need not call ours.
+            cls.__store__ = late = cached_property(_unpickle)  # type: ignore[assignment]
+            late.__set_name__(cls, "__store__")
+
+    def __copy__(self) -> Self:
+        clone = type(self).__new__(type(self))
+        vars(clone).update(vars(self))
+        clone.__store__ = pickles.copied(self.__store__, self, clone)
+        return clone
+
+    def __getstate__(self) -> Any:
+        saved = pickles.save(self.__store__)
+        state: Any = super().__getstate__()
+        attributes, slots = state if isinstance(state, tuple) else (state, None)
+        attributes = attributes | {"__saved__": saved}
+        del attributes["__store__"]
+        return (attributes, slots) if slots else attributes
+
+    def __setstate__(self, state: Any) -> None:
+        attributes, slots = state if isinstance(state, tuple) else (state, {})
+        vars(self).update(attributes)
+        for name, value in slots.items():
+            setattr(self, name, value)
+        if "__store__" not in attributes:
+            self.__store__ = _unpickle(self)
+
+    # Cache's own methods read these, and subclasses call them, as in Cache.__getitem__(self, key).
+
+    @property
+    def _Cache__data(self) -> Field:
+        return Field(self.__store__.entries, "value")
+
+    @property
+    def _Cache__size(self) -> Field:
+        return Field(self.__store__.entries, "size")
+
+    @property
+    def _Cache__currsize(self) -> Any:
+        return self.__store__.currsize
+
+    @_Cache__currsize.setter
+    def _Cache__currsize(self, size: Any) -> None:
+        self.__store__.currsize = size
+
+    @property
+    def _Cache__maxsize(self) -> Any:
+        return self.__store__.maxsize
+
+    @_Cache__maxsize.setter
+    def _Cache__maxsize(self, size: Any) -> None:
+        self.__store__.resize(size)
