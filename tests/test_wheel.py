@@ -125,4 +125,5 @@ def test_compiled_classes_pass_their_tests_on_the_oldest_cachetools(compiled):
         unavailable("set OLDEST_CACHETOOLS to a folder that holds cachetools 5.3.0")
     path = [compiled, oldest]
     assert python("-c", "import cachetools; print(cachetools.__version__)", path=path) == "5.3.0\n"
-    python("-m", "pytest", "--quiet", "--import-mode=append", "tests/policies", path=path)
+    options = "--quiet", "--import-mode=append", "-o", "python_files=test_*.py on_traces.py"
+    python("-m", "pytest", *options, "tests/policies", path=path)

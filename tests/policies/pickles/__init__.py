@@ -11,10 +11,8 @@ from pathlib import Path
 from socialcache import (
     AdaptiveSocialPolicy,
     Hint,
-    LFUPolicy,
     LRUPolicy,
     LRUSocialPolicy,
-    RandomPolicy,
     SocialCachePolicy,
 )
 from socialcache.policies.bingo import BingoPolicy
@@ -45,7 +43,7 @@ class Locked(SocialCachePolicy):
 
 
 POLICIES = [SocialCachePolicy, LRUSocialPolicy, AdaptiveSocialPolicy, BingoPolicy, GeoMixedPolicy]
-POLICIES += [LRUPolicy, LFUPolicy, RandomPolicy, Locked]
+POLICIES += [LRUPolicy, Locked]
 
 
 def filled(policy, **options):
