@@ -115,7 +115,7 @@ def open_replay(args: argparse.Namespace, sample: float | None = None) -> Inputs
     # A slip in these should show before a long log or a large graph is read.
     weights = None if args.weights is None else parse_weights(args.weights)
     slice_size = parse_slice(args.slice or "off")
-    tree = sim.Setup(topology=args.topology or "paper", capacity=args.capacity, minimize="").tree()
+    tree = sim.Setup(topology=args.topology or "paper", capacity=args.capacity).tree()
     places = sim.read_places(args.places) if args.places else None
     graph = sim.read_graph(args.graph, undirected=args.undirected) if args.graph else None
     trace = _read(args, sample)

@@ -47,8 +47,8 @@ class Setup:
     """If given, a larger object is fetched and stored in slices of this many bytes."""
     price: float = 0.085
     """Dollars for each GB of fill."""
-    minimize: str = table.MINIMIZE[0]
-    """What the adaptive policy saves: "bytes", "requests" or "both". If empty, as nodes say."""
+    minimize: str = ""
+    """What adaptive saves: "bytes", "requests" or "both". By default as a node says, or bytes."""
 
     def __post_init__(self) -> None:
         for name in ("warmup", "max_boost", "overhead", "price"):

@@ -75,9 +75,7 @@ class TraceStats:
 class RoutedTrace:
     """Reads the requests once, onto the disk, and then gives their steps for any tracker."""
 
-    def __init__(
-        self, requests: Iterable[Request], setup: Setup, folder: str = "", *, progress: bool = False
-    ) -> None:
+    def __init__(self, requests: Iterable[Request], setup: Setup, progress: bool = False) -> None:
         self.setup, self.tree, self.census = setup, setup.tree(), TraceStats()
         self._places = dict(setup.places or {})
         self._posted: dict[str, float] = {}
