@@ -1,27 +1,33 @@
-"""What our process costs nginx and Varnish, and whether it follows every request."""
+"""What our process costs nginx and Varnish, each of which keeps an ordinary access log."""
 
 import re
 import statistics
 import subprocess
+import sys
 import tempfile
 import time
-from collections import Counter, defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
-from typing import Any
 
 from tests.adapters.nginx.rig import Nginx
 from tests.adapters.sidecar.rig import HOST, Server, hinted
 from tests.adapters.varnish.rig import Varnish
 from tests.support import program
 
-POLICIES = ["lru", "adaptive"]
+from .experiment import print_table
+
 SIZE = 2**16
 OBJECTS = 500
-ROUNDS = 45
+ROUNDS = 35
 SECONDS = 1
-ORDINARY = "an ordinary access log"
+NGINX = """
+proxy_cache_path CACHE levels=1:2 keys_zone=media:10m inactive=1y;
+server {
+    listen LISTEN;
+    location / { proxy_cache media; proxy_pass http://ORIGIN; access_log access.log; }
+}
+"""
 RANDOM_PATHS = f"""
 local requests = {{}}
 init = function() for i = 1, {OBJECTS} do requests[i] = wrk.format(nil, "/" .. i - 1) end end
@@ -30,32 +36,20 @@ request = function() return requests[math.random({OBJECTS})] end
 
 
 @contextmanager
-def filled(host: type[Server], edits: Any = ()) -> Iterator[Server]:
-    """Run a host with hinted objects in its cache."""
-    with (
-        tempfile.TemporaryDirectory() as prefix,
-        host(Path(prefix), "--capacity", "200MB", edits=edits) as server,
-    ):
+def filled(host: type[Server], *, alone: bool) -> Iterator[Server]:
+    """Run a host with hinted objects. nginx logs by itself, and Varnish by varnishncsa."""
+    setup = {"own": NGINX} if host is Nginx else {"vcl": "", "alone": alone}
+    with ExitStack() as stack:
+        prefix = Path(stack.enter_context(tempfile.TemporaryDirectory()))
+        server = stack.enter_context(host(prefix, "--capacity", "200MB", **setup))
+        if host is Varnish:
+            command = ["varnishncsa", "-n", server.workdir, "-w", prefix / "access.log"]
+            stack.callback(stack.enter_context(subprocess.Popen(command)).terminate)
+        server.sidecar = None if alone else stack.enter_context(server.attached())
         for number in range(OBJECTS):
             server.origin.objects[f"/{number}"] = hinted(number % 100, SIZE, time.time() - number)
             server.get(f"/{number}")
         yield server
-
-
-@contextmanager
-def with_ordinary_log(host: type[Server]) -> Iterator[Server]:
-    """Run a host that logs as Debian sets it up to: nginx by itself, Varnish by varnishncsa."""
-    if host is Nginx:
-        with filled(host, [('access_log "(.*)" socialcache .*', r'access_log "\1";')]) as nginx:
-            yield nginx
-        return
-    with filled(host, [(r"(?s)sub vcl_recv.*", "")]) as varnish:
-        command = ["varnishncsa", "-n", varnish.workdir, "-w", varnish.prefix / "access.log"]
-        with subprocess.Popen(command) as logger:
-            try:
-                yield varnish
-            finally:
-                logger.terminate()
 
 
 def load(server: Server) -> tuple[float, int]:
@@ -71,34 +65,29 @@ def load(server: Server) -> tuple[float, int]:
     return float(rate), int(count)
 
 
-def hit_rates(host: type[Server]) -> None:
-    rates, served = defaultdict(list), Counter[str]()
-    with ExitStack() as stack:
-        servers, sidecars = {ORDINARY: stack.enter_context(with_ordinary_log(host))}, {}
-        for name in POLICIES:
-            servers[name] = stack.enter_context(filled(host))
-            sidecars[name] = stack.enter_context(servers[name].attached("--policy", name))
-        for _ in range(ROUNDS):
-            for name, server in servers.items():
-                rate, count = load(server)
-                rates[name].append(rate)
-                served[name] += count
+def compare(host: type[Server]) -> list[str]:
+    with filled(host, alone=True) as alone, filled(host, alone=False) as ours:
+        rounds = [(load(alone), load(ours)) for _ in range(ROUNDS)]
         time.sleep(0.1)
+        seen = ours.sidecar.metric('requests_total{result="hit"}')
+        nanoseconds = int(
+            Path(f"/proc/{ours.sidecar.process.pid}/schedstat").read_text().split()[0]
+        )
+    served = sum(count for _, (_, count) in rounds)
+    return [
+        host.__name__,
+        f"{statistics.median(rate for (rate, _), _ in rounds):,.0f}",
+        f"{statistics.median(second / first for (first, _), (second, _) in rounds):.2f}",
+        f"{nanoseconds / served / 1000:.1f}",
         # wrk does not count the requests that are in flight when it stops.
-        seen = {
-            name: min(sidecars[name].metric("requests_total"), served[name]) for name in POLICIES
-        }
-    for name, measured in rates.items():
-        ratio = statistics.median(a / b for a, b in zip(measured, rates[ORDINARY], strict=True))
-        followed = f"{seen[name] / served[name]:.2%}" if name in seen else ""
-        rate = statistics.median(measured)
-        print(f"| {host.__name__} | {name} | {rate:,.0f} | {ratio:.2f} | {followed} |")
+        f"{min(seen / served, 1):.1%}",
+    ]
 
 
 def main() -> None:
-    print("| Host | With | Hits a second | Ratio | Requests followed |\n|---|---|--:|--:|--:|")
-    for host in (Nginx, Varnish):
-        hit_rates(host)
+    hosts = [host for host in (Nginx, Varnish) if host.__name__.lower() in sys.argv[1:]]
+    head = ["Host", "Hits a second, alone", "Share kept", "Our µs a hit", "Hits followed"]
+    print_table(head, map(compare, hosts or (Nginx, Varnish)))
 
 
 if __name__ == "__main__":

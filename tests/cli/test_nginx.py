@@ -15,25 +15,15 @@ def test_runs_beside_nginx_which_outlives_it(tmp_path):
             wait_for(lambda: len(nginx.files()) == 3)
             sidecar.process.kill()
         visit("b")
-        wait_for(lambda: nginx.log.read_bytes().count(b"\n") == 20)
-        assert len(nginx.files()) == 13
+        wait_for(lambda: len(nginx.files()) == 13)
         with nginx.attached("--policy", "lru", admin=False) as sidecar:
             wait_for(lambda: len(nginx.files()) == 3)
             visit("c")
             wait_for(lambda: len(nginx.files()) == 3)
         assert sidecar.process.returncode == 0
-        assert sidecar.totals == {"requests": 10, "deleted": 20, "files": 3, "bytes": nginx.size()}
+        totals = {"requests": 10, "deleted": 20, "files": 3, "bytes": nginx.size()}
+        assert sidecar.totals.items() >= totals.items()
     assert (tmp_path / "error.log").read_text() == ""
-
-
-def test_sweeps_keep_the_capacity_with_no_log_at_all(tmp_path):
-    unlogged = [("if=.upstream_cache_status", "if=0")]
-    with Nginx(tmp_path, "--capacity", "13kB", edits=unlogged) as nginx:
-        with nginx.attached("--sweep", "0.05", "--policy", "lru", admin=False) as sidecar:
-            for number in range(10):
-                nginx.get(f"/{number}")
-            wait_for(lambda: len(nginx.files()) == 3)
-        assert sidecar.totals["requests"] == 0
 
 
 def test_nginx_evicts_only_at_a_backstop(tmp_path):
@@ -51,7 +41,7 @@ def test_nginx_evicts_only_at_a_backstop(tmp_path):
         for nginx in (usual, bounded, full):
             nginx.origin.usual_size = 30_000
             nginx.hits(["star", *range(40)])
-        # nginx looks every 10 seconds.
+            nginx.wake_manager()
         wait_for(lambda: bounded.size() <= 400_000 and not full.files())
         wait_for(lambda: usual.size() <= 100_000)
         assert usual.get("/star").hit and bounded.get("/39").hit
@@ -70,8 +60,9 @@ def test_prints_the_upstream(capsys, upstream, lines):
     command = ["nginx", "--cache", "c", "--capacity", "1GB", "--print-config"]
     assert main([*command, "--upstream", upstream]) == 0
     printed = capsys.readouterr().out
-    assert all(line in printed for line in [*lines, "min_free=1000000000 ", "tcp_nopush off;"])
+    assert all(line in printed for line in [*lines, "min_free=", "tcp_nopush off;"])
     assert "max_size=" not in printed  # It would count deleted files, and evict those kept.
+    assert "access_log" not in printed
 
 
 PRINT = ["--print-config", "--upstream", "http://origin"]
@@ -86,7 +77,7 @@ PRINT = ["--print-config", "--upstream", "http://origin"]
         (["--levels", "3"], "not a value for levels"),
         (["--max-boost", "nan"], "not a number of seconds"),
         (["--cache", "absent"], "absent is not a folder"),
-        (["--log", "absent"], "absent does not exist"),
+        (["--log", "absent", "--trace-time"], "absent does not exist"),
         (["--log", "."], "not a plain file"),
         (["--inner"], "add --print-config"),
         (["--slice", "1MiB"], "add --print-config"),
@@ -105,6 +96,6 @@ PRINT = ["--print-config", "--upstream", "http://origin"]
 )
 def test_a_mistake_is_one_line(tmp_path, monkeypatch, capsys, options, message):
     monkeypatch.chdir(tmp_path)
-    assert main(["nginx", "--cache", ".", "--log", "log", "--capacity", "1GB", *options]) == 2
+    assert main(["nginx", "--cache", ".", "--log", "log", "--capacity", "10MB", *options]) == 2
     printed, error = capsys.readouterr()
     assert message in error and error.count("\n") == 1 and not printed

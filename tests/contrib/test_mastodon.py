@@ -8,7 +8,6 @@ import boto3
 import pytest
 from moto.server import ThreadedMotoServer
 
-from socialcache_adapters.nginx.lines import log_format
 from tests.adapters.nginx.rig import Nginx
 from tests.adapters.sidecar.rig import HOST, free_port, hinted, wait_for
 
@@ -28,8 +27,6 @@ class Mastodon(Nginx):
             "S3_HOST": f"{HOST}:{self.s3_port}",
             "BUCKET": "media",
             "/var/cache/socialcache": f'"{self.cache}"',
-            "/var/log/nginx/socialcache.log": str(self.log),
-            "/var/log/nginx": str(self.prefix),
             "min_free=1g": "min_free=1m",
         }.items():
             text = text.replace(theirs, ours)
@@ -53,10 +50,6 @@ def s3(monkeypatch):
     server.stop()
 
 
-def test_has_the_log_format_that_is_printed():
-    assert log_format("$object", None) in CONFIGURATION
-
-
 def test_serves_evicts_and_purges_a_buckets_files(s3, tmp_path):
     star = "/media_attachments/files/1/a%20b.png"
     metadata = hinted(3600, name="social-priority")[1]
@@ -75,7 +68,8 @@ def test_serves_evicts_and_purges_a_buckets_files(s3, tmp_path):
         assert [nginx.status(f"/{key}.png") for key in range(8)] == ["MISS"] * 8
         wait_for(lambda: sidecar.metric("requests_total") == 9 and nginx.size() <= 80_000)
         assert [nginx.status(path) for path in (f"{star}?acl", "/0.png")] == ["HIT", "MISS"]
-        assert sidecar.purge(star).body == b"Purged 1.\n" and nginx.status(star) == "MISS"
+        assert sidecar.purge(f"https://files.example.com{star}").body == b"Purged 1.\n"
+        assert nginx.status(star) == "MISS"
         refused = [nginx.get("/"), nginx.get("/a/../?list-type=2"), nginx.get(star, None, "DELETE")]
         assert [response.status for response in refused] == [404, 404, 405]
     assert "warning" not in sidecar.said

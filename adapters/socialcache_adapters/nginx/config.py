@@ -1,4 +1,4 @@
-"""The nginx configuration that goes with ``socialcache nginx``."""
+"""A whole nginx configuration, for an operator who has no cache yet."""
 
 import re
 from pathlib import Path
@@ -7,13 +7,10 @@ from socialcache.address import Address, Upstream
 from socialcache.errors import InputError
 
 from ..http.hints import HINT_FIELDS
-from .lines import log_format
+from .advice import zone_mib
+from .log import FORMAT
 
-# nginx keeps about 8,000 keys in a MiB, those of deleted files too. This allows for four times the
-# capacity in files of 16 kB.
-_CAPACITY_PER_ZONE_MIB = 8000 * 16_000 // 4
 _MIN_ZONE_MIB, _MAX_ZONE_MIB = 32, 4096
-_MOST_FREE = 10**9
 
 _TEMPLATE = """\
 # For nginx's http block: on Debian, a file in /etc/nginx/conf.d/.
@@ -26,10 +23,7 @@ _TEMPLATE = """\
 # socialcache decides what stays, and these limits are only a backstop.
 proxy_cache_path {folder}{levels} use_temp_path=off
                  keys_zone=socialcache:{zone}m {limits} inactive=1y;
-
-# The fourth field must be the same as the cache key, less any slice's range.
 {log_format}
-
 upstream socialcache {{
     server {upstream};
     keepalive 64;
@@ -48,9 +42,6 @@ server {{
         proxy_no_cache $http_authorization;
         open_file_cache off;
 
-        # This hides any access_log outside the location: repeat yours here to keep it.
-        {access_log}
-
         proxy_pass {scheme}://socialcache;
         proxy_http_version 1.1;
         proxy_set_header Connection "";
@@ -65,7 +56,6 @@ server {{
 _SLICES = """\
         slice {size};
         proxy_set_header Range $slice_range;
-        log_subrequest on;
 """
 
 _TLS = """\
@@ -76,21 +66,30 @@ _TLS = """\
         proxy_ssl_trusted_certificate /etc/ssl/certs/ca-certificates.crt;
 """
 
-_LOG_LINES = """\
-# In the http block. The fourth field names an object: change it if your cache key holds less.
-{log_format}
-
-# Beside the access_log that applies to your cached location, which it would otherwise hide.
-{access_log}
+_LOG = """\
+        # For --trace-time. It hides any access_log outside the location: repeat yours here.
+        access_log {path} socialcache if=$http_social_trace_time;
 """
+
+
+def parse_levels(text: str) -> tuple[int, ...]:
+    """Read the value of nginx's ``levels=``, or ``none``."""
+    if text == "none":
+        return ()
+    if not re.fullmatch(r"[12](:[12]){0,2}", text):
+        raise InputError(
+            f"{text!r} is not a value for levels: write it as nginx does (1:2), or none"
+        )
+    return tuple(map(int, text.split(":")))
 
 
 def render(
     *,
     folder: Path,
     levels: tuple[int, ...],
-    log: Path,
+    log: Path | None,
     capacity: int,
+    min_free: int,
     backstop: int | None,
     slice_size: int | None,
     upstream: Upstream,
@@ -106,36 +105,25 @@ def render(
         more += _TLS.format(name=address.host)
     if not inner:
         more += "".join(f"        proxy_hide_header {name};\n" for name in HINT_FIELDS)
+    if log:
+        more += _LOG.format(path=_quote(log))
     # max_size goes on counting deleted files, and so evicts what the policy keeps. min_free asks
     # the disk.
-    limits = f"min_free={min(capacity, _MOST_FREE)}"
-    zone = (max(capacity, (backstop or 0) // 4)) // _CAPACITY_PER_ZONE_MIB
+    limits = f"min_free={min_free}"
+    zone = zone_mib(max(capacity, (backstop or 0) // 4))
     return _TEMPLATE.format(
         folder=_quote(folder),
         levels=f" levels={':'.join(map(str, levels))}" if levels else "",
         zone=min(max(zone, _MIN_ZONE_MIB), _MAX_ZONE_MIB),
         limits=f"max_size={backstop} {limits}" if backstop else limits,
-        log_format=log_format(key, slice_size),
+        log_format=f"log_format socialcache '{FORMAT}';\n" if log else "",
         upstream=address,
         listen=listen,
         key=f"{key}$slice_range" if slice_size else key,
-        access_log=_access_log(log),
         scheme=scheme,
         host=host,
         more=more,
     )
-
-
-def log_lines(log: Path, slice_size: int | None) -> str:
-    """Return all that a dry run needs added to a configuration."""
-    return _LOG_LINES.format(
-        log_format=log_format("$proxy_host$request_uri", slice_size),
-        access_log=_access_log(log) + ("\nlog_subrequest on;" if slice_size else ""),
-    )
-
-
-def _access_log(log: Path) -> str:
-    return f"access_log {_quote(log)} socialcache buffer=64k flush=5ms if=$upstream_cache_status;"
 
 
 def _quote(path: Path) -> str:

@@ -1,76 +1,49 @@
-"""A dry run beside nginx, which goes by the log alone.
+"""A dry run beside nginx, which only reads the folder.
 
-nginx's own eviction still runs, and its key may not be the one in the log, so a file may be missing
-when the policy would have kept it.
+nginx goes on evicting by itself. So a fill or a hit is just a request, and whether it would have
+been a miss is for the policy and for LRU to say. Both start empty.
 """
 
-import re
 import time
+from collections.abc import Iterator
+from typing import Any
 
-from ..http.fields import Fields
-from ..sidecar.evictor import Settings
-from ..sidecar.host import Warnings
-from . import lines
-from .cachefile import CacheFile, main_name, slice_offset, variant_name
-from .folder import Folder
+from .cachefile import Head
 from .follower import Follower
-from .log import Log
-
-_BLOCK = 4096
-_USUAL_HEAD = 600
-_LOCK_POLL = 0.49  # As nginx's millisecond clock may give the 0.5 s for which a request waits.
-_PRIVATE = re.compile("private|no-store|no-cache|max-age=0", re.IGNORECASE)
 
 
 class DryRun(Follower):
-    """Runs the policy from an empty cache. ``folder`` is needed only for lines of version 1."""
+    """Counts what the policy would have pulled."""
 
-    def __init__(self, settings: Settings, warn: Warnings, log: Log, folder: Folder | None) -> None:
-        super().__init__(settings, warn, log)
-        self._folder = folder
+    def __init__(self, *args: Any) -> None:
+        super().__init__(*args)
+        # What the policy turns away stays a moment, for the requests that waited on its fetch.
+        self._turned_away: set[int] = set()
 
-    def _request(self, status: bytes, key: bytes, rest: bytes) -> None:
-        name, details = main_name(key), lines.details(rest)
-        if details is None:
-            (file, fields), waited = self._read(name), False
+    def sweep(self) -> Iterator[None]:
+        self._turned_away = set(filter(self.evictor.peek, self._turned_away))
+        return super().sweep()
+
+    def _read_folder(self) -> Iterator[None]:
+        for _ in self._watch.start():
+            yield
+
+    def _request(self, name: int, head: Head, *, fetched: bool) -> None:
+        known = self.evictor.peek(name)
+        replaced = fetched and known is not None and known.expires <= time.time()
+        self.evictor.request(
+            name,
+            head.file,
+            head.fields,
+            fetched=fetched,
+            replaced=replaced,
+            waited=name in self._turned_away,
+            offset=head.offset,
+        )
+        if name in self.evictor.held or self.evictor.settings.trace_time:
+            self._turned_away.discard(name)
         else:
-            file, fields = _describe(status, key, details), details.fields
-            waited = status == b"HIT" and _number(details.request_time) >= _LOCK_POLL
-        if file is None or status == b"BYPASS":
-            return
-        if file.vary:
-            name = variant_name(name, file.vary, lines.request_fields(rest))
-        replaced = status == b"EXPIRED"
-        fetched = replaced or status == b"MISS"
-        self.upstream_bytes += file.size * fetched
-        if replaced or not self.evictor.hit(name):
-            self.evictor.request(
-                name, file, fields, fetched=fetched, replaced=replaced, waited=waited
-            )
+            self._turned_away.add(name)
 
-    def _read(self, name: str) -> tuple[CacheFile | None, Fields]:
-        if self._folder is None:
-            self.warn("the log's lines give no sizes", "add --cache, or print the log_format again")
-            return None, Fields()
-        return self._folder.read(name)
-
-
-def _describe(status: bytes, key: bytes, details: lines.Details) -> CacheFile | None:
-    """Return the file that nginx keeps for a response, or None if it seems to keep none."""
-    fields, vary = details.fields, details.fields.get("vary") or ""
-    if status in (b"MISS", b"EXPIRED") and (
-        not details.upstream_status.endswith(("200", "206"))
-        or _PRIVATE.search(fields.get("cache-control") or "")
-        or vary == "*"
-    ):
-        return None
-    lengths = fields.get("content-length"), details.upstream_response_length
-    size = int(next(filter(None, map(_number, (*lengths, details.body_bytes_sent))), 0))
-    cost = -(-(size + _USUAL_HEAD) // _BLOCK) * _BLOCK
-    return CacheFile(key, 0, size, cost, slice_offset(key), time.time(), vary.encode("latin-1"), "")
-
-
-def _number(text: str | None) -> float:
-    """Read a number in the log, where nginx lists one for each upstream that it tried."""
-    match = re.search(r"[0-9]{1,18}(\.[0-9]+)?$", text or "")
-    return float(match[0]) if match else 0.0
+    def _gone(self, name: int) -> None:
+        """The policy might have kept it."""

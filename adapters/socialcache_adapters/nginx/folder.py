@@ -1,120 +1,174 @@
-"""nginx's cache folder. Every path is made of a hash's digits, and no deletion follows a link."""
+"""nginx's cache folder, in which a file's name is a hash, and is handled as a number.
 
+Every path is made of a hash's digits, and no deletion follows a link.
+"""
+
+import fcntl
 import os
 import re
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from pathlib import Path
 
 from socialcache.errors import InputError
 
-from ..http.fields import Fields
 from ..sidecar.host import Warn
 from . import cachefile
-from .cachefile import CacheFile
+from .cachefile import Head
 
-_NAME = re.compile(r"[0-9a-f]{32}")
+Parts = tuple[str, ...]
+"""The directories that lead from the folder to a file."""
+
+NAME = re.compile(r"[0-9a-f]{32}")
+
 _LEVEL = re.compile(r"[0-9a-f]{1,2}")
 _MAX_LEVELS = 3
-_DIRECTORY = os.O_RDONLY | os.O_DIRECTORY
+_FILES_A_STEP = 512
 
 
-def parse_levels(text: str) -> tuple[int, ...]:
-    """Read the value of nginx's ``levels=``, or ``none``."""
-    if text == "none":
-        return ()
-    if not re.fullmatch(r"[12](:[12]){0,2}", text):
-        raise InputError(
-            f"{text!r} is not a value for levels: write it as nginx does (1:2), or none"
-        )
-    return tuple(map(int, text.split(":")))
+def levels_of(parts: Parts, name: str) -> tuple[int, ...] | None:
+    """Return the ``levels=`` under which nginx would put a file there, if there are any."""
+    fits = NAME.fullmatch(name) and name.endswith("".join(reversed(parts)))
+    return tuple(map(len, parts)) if fits else None
+
+
+def is_level(parts: Parts, name: str) -> bool:
+    """Say whether nginx may have made a directory."""
+    return len(parts) < _MAX_LEVELS and _LEVEL.fullmatch(name) is not None
 
 
 class Folder:
-    """The files under one ``proxy_cache_path``. Trouble with one file goes to ``warn``."""
+    """The files under one ``proxy_cache_path`` or the like. Trouble with one goes to ``warn``."""
 
-    def __init__(self, path: Path, levels: tuple[int, ...], warn: Warn) -> None:
+    def __init__(self, path: Path, warn: Warn) -> None:
+        self.path = str(path.absolute())
+        self.identity = os.path.realpath(path)
+        self.levels: tuple[int, ...] | None = None
+        """None until a file shows them."""
+        self.opened = Counter[int]()
+        """The files that were read here, which is no request."""
         self.failures = 0
-        """How many files and folders were out of place, or could not be read or deleted."""
-        self._path = str(path)
-        self._levels = levels
+        """How many files and directories could not be read or deleted."""
         self._warn = warn
 
-    def check(self) -> None:
-        """Raise an InputError unless files here can be deleted."""
-        path = self._path
+    def check(self, *, deleting: bool) -> None:
+        """Raise an InputError unless this user can do the work."""
+        path = self.path
         if not os.path.isdir(path):
             raise InputError(f"{path} is not a folder: nginx makes it on loading the configuration")
-        if not os.access(path, os.R_OK | os.W_OK | os.X_OK):
-            raise InputError(f"cannot delete files in {path}: run as the user of nginx's workers")
+        if not os.access(path, os.R_OK | os.X_OK | deleting * os.W_OK):
+            work = "delete" if deleting else "read"
+            raise InputError(f"cannot {work} files in {path}: run as the user of nginx's workers")
 
-    def read(self, name: str) -> tuple[CacheFile | None, Fields]:
-        """Return the cache file of this name, if there is one, and its hint's fields."""
+    def lock(self) -> int:
+        """Return a descriptor that keeps other processes from evicting here while it is open."""
+        descriptor = os.open(self.path, os.O_RDONLY | os.O_DIRECTORY)
         try:
-            descriptor = os.open(self._join(name), os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK)
+            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        except BlockingIOError:
+            os.close(descriptor)
+            raise InputError(f"another process is already following {self.path}") from None
+        return descriptor
+
+    def read(self, name: int) -> Head | None:
+        """Return the head of the cache file of this name, if there is one."""
+        return self.read_at(self._join(name), name)
+
+    def read_at(self, path: str, name: int | None = None) -> Head | None:
+        """Return the head of a cache file, or with no ``name`` of one that is being fetched."""
+        flags = os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK
+        try:
             try:
-                file = cachefile.read(descriptor, name)
+                descriptor = os.open(path, flags | os.O_NOATIME)
+            except PermissionError:  # That flag is for the owner alone.
+                descriptor = os.open(path, flags)
+            try:
+                if name is not None:
+                    self.opened[name] += 1
+                head = cachefile.read(descriptor, name)
             finally:
                 os.close(descriptor)
         except OSError as error:
-            self._failed("cannot read", name, error)
-            return None, Fields()
-        if file is None:
-            self._warn("not a cache file of nginx's, so left alone", name)
-        return file or (None, Fields())
+            self._failed("cannot read", path, error)
+            return None
+        if head is None and name is not None:
+            self._warn("not a cache file that this release can read, so left alone", path)
+        return head
 
-    def written(self, name: str) -> float:
+    def written(self, name: int) -> float:
         """Return when a file was written, or 0 if there is none."""
         try:
             return os.lstat(self._join(name)).st_mtime
         except OSError:
             return 0.0
 
-    def delete(self, name: str) -> None:
-        """Delete a file that ``read`` has returned."""
+    def delete(self, name: int) -> bool:
+        """Delete a file that ``read`` has returned, and say whether it is gone."""
+        return self.delete_at(self._relative(name))
+
+    def delete_at(self, relative: str) -> bool:
+        """Delete a file by its path from the folder, and say whether it is gone."""
+        *parts, name = relative.split("/")
+        flags = os.O_PATH | os.O_DIRECTORY
         try:
-            parent = os.open(self._path, _DIRECTORY)
+            parent = os.open(self.path, flags)
             try:
-                for part in self._parts(name):
-                    above, parent = parent, os.open(part, _DIRECTORY | os.O_NOFOLLOW, dir_fd=parent)
+                for part in parts:
+                    above, parent = parent, os.open(part, flags | os.O_NOFOLLOW, dir_fd=parent)
                     os.close(above)
                 os.unlink(name, dir_fd=parent)
             finally:
                 os.close(parent)
         except OSError as error:
-            self._failed("cannot delete", name, error)
+            return not self._failed("cannot delete", f"{self.path}/{relative}", error)
+        return True
 
-    def scan(self) -> Iterator[tuple[str, int]]:
-        """Yield the name and inode of each file that may be a cache file."""
-        return ((entry.name, entry.inode()) for entry in self._walk(self._path, []))
-
-    def _walk(self, path: str, parts: list[str]) -> Iterator[os.DirEntry[str]]:
+    def walk(
+        self, parts: Parts = (), entering: Callable[[Parts], None] = lambda parts: None
+    ) -> Iterator[tuple[Parts, list[str]]]:
+        """Yield each directory that nginx may have made, with the names of its files."""
+        entering(parts)
+        path, files, directories = "/".join([self.path, *parts]), [], []
         try:
             with os.scandir(path) as entries:
                 for entry in entries:
-                    if not _NAME.fullmatch(entry.name):
-                        is_level = len(parts) < _MAX_LEVELS and _LEVEL.fullmatch(entry.name)
-                        if is_level and entry.is_dir(follow_symlinks=False):
-                            yield from self._walk(entry.path, [*parts, entry.name])
-                    elif parts == self._parts(entry.name):
-                        yield entry
-                    else:
-                        self.failures += 1
-                        self._warn("not where --levels would put it, so left alone", entry.path)
+                    if not entry.is_dir(follow_symlinks=False):
+                        files.append(entry.name)
+                    elif is_level(parts, entry.name):
+                        directories.append(entry.name)
+                    if len(files) == _FILES_A_STEP:
+                        yield parts, files
+                        files = []
         except OSError as error:
             self._failed("cannot list", path, error)
+        yield parts, files
+        for directory in directories:
+            yield from self.walk((*parts, directory), entering)
 
-    def _join(self, name: str) -> str:
-        return "/".join([self._path, *self._parts(name), name])
+    def usage(self) -> tuple[int, int]:
+        """Return how many files there are, and the bytes of disk that they take."""
+        count = used = 0
+        for parts, files in self.walk():
+            for name in files:
+                with suppress(OSError):
+                    used += cachefile.cost(os.lstat("/".join([self.path, *parts, name])))
+                    count += 1
+        return count, used
 
-    def _parts(self, name: str) -> list[str]:
-        parts, end = [], len(name)
-        for width in self._levels:
-            parts.append(name[end - width : end])
+    def _join(self, name: int) -> str:
+        return f"{self.path}/{self._relative(name)}"
+
+    def _relative(self, name: int) -> str:
+        text, directories, end = f"{name:032x}", "", 32
+        for width in self.levels or ():
+            directories += text[end - width : end] + "/"
             end -= width
-        return parts
+        return directories + text
 
-    def _failed(self, what: str, name: str, error: OSError) -> None:
-        # nginx deletes files too, and does not store every response.
-        if not isinstance(error, FileNotFoundError):
-            self.failures += 1
-            self._warn(what, f"{name}: {error.strerror}")
+    def _failed(self, what: str, path: str, error: OSError) -> bool:
+        if isinstance(error, FileNotFoundError):  # nginx deletes files too.
+            return False
+        self.failures += 1
+        self._warn(what, f"{path}: {error.strerror}")
+        return True

@@ -1,153 +1,231 @@
-"""nginx as a host: its log says which file a request wanted, and the file says the rest.
+"""nginx as a host: the policy holds the folder's files, and those that it evicts are deleted."""
 
-Whether a response was stored, its size and its hint all come from the file, so ranges, uncacheable
-responses, lost lines and restarts need no rules of their own.
-"""
-
+import os
 import time
 from collections.abc import Iterator
-from contextlib import suppress
+from pathlib import Path
+from typing import Any
 
 from ..sidecar.evictor import Settings
 from ..sidecar.host import Warnings
-from . import lines
-from .audit import Audit
-from .cachefile import CacheFile, main_name, variant_name
-from .folder import Folder
+from ..sidecar.target import parse_target
+from . import advice
+from .cachefile import File, Head, main_name
+from .folder import NAME, Folder, Parts, levels_of
 from .follower import Follower
-from .log import Log
-from .purge import purge
+from .index import Index
+from .purge import Purge, RecentPurges, purge_folder
+from .volume import Volume
+from .zones import Zone
+
+_SUSPICIOUS = 10
 
 
 class Nginx(Follower):
-    """Keeps nginx's cache folder within the capacity."""
+    """Keeps nginx's cache folder within the capacity.
 
-    def __init__(self, settings: Settings, warn: Warnings, log: Log, folder: Folder) -> None:
-        super().__init__(settings, warn, log)
-        self._folder = folder
-        # nginx finds a key's other variants through its main file. Without that file they would
-        # lie unseen until the next was stored, so they go with it.
-        self._variants: dict[str, set[str]] = {}
-        self._audit = Audit(warn)
+    nginx finds a key's other variants through its main file. Without that file they would lie
+    unseen until the next was stored, so they go with it.
+    """
 
-    def remove(self, objects: dict[str, CacheFile]) -> None:
+    def __init__(
+        self, settings: Settings, warn: Warnings, folder: Folder, zone: Zone | None, log: Path
+    ) -> None:
+        self._lock = folder.lock()
+        super().__init__(settings, warn, folder, zone, log)
+        self._index = Index(self.state)
+        self._purges = RecentPurges()
+        self._started = _start_of_process()
+        self._loaded = False
+        self._taken = 0  # Files that someone else has deleted since the last sweep.
+        self._undeleted: set[int] = set()
+        self._full = False
+
+    @property
+    def trouble(self) -> str | None:
+        if self._full:
+            return f"the disk that holds {self._folder.path} is full"
+        if self._undeleted:
+            return f"cannot delete {len(self._undeleted)} files in {self._folder.path}"
+        return super().trouble
+
+    def remove(self, objects: dict[int, File]) -> None:
         for name, file in objects.items():
-            self._folder.delete(name)
-            self._audit.gone(name)
-            for variant in self._drop_variant(name, file):
+            for variant in self._delete(name, file):
                 if known := self.evictor.peek(variant):
                     self.evictor.evict(variant, known)
 
-    def load(self) -> Iterator[None]:
-        # The end of the log names the files that were last in use.
-        for line in self._log.backlog:
-            with suppress(ValueError):
-                self._find(main_name(lines.parse(line)[2]), recent=True)
-            yield
-        files = []
-        for name, _ in self._folder.scan():
-            files.append((self._folder.written(name), name))
-            yield
-        for _, name in sorted(files):
-            if self.evictor.peek(name) is None:
-                self._find(name)
-            yield
+    def purge(self, target: str) -> Iterator[int]:
+        purge = Purge(parse_target(target), self._zone)
+        self._purges.add(purge)
+        if not (self._loaded and self._index.complete) or self.blind:
+            yield from purge_folder(self._folder, purge, self._zone)
+            return
+        self.follow()  # A file that was stored a moment ago must be in the index.
+        failures = self._folder.failures
+        for pattern in purge.patterns:
+            for name, key in self._index.candidates(pattern):
+                if matched := pattern.matches(key):
+                    file = self.evictor.peek(name)
+                    purge.note(name, file)
+                    self.evictor.forget(name)
+                    self._delete(name, file)
+                yield matched
+        purge.finish(self._index.sample, failures == self._folder.failures and self._index.complete)
 
     def sweep(self) -> Iterator[None]:
-        unseen, unnamed = set(self.evictor.held), []
-        for name, inode in self._folder.scan():
-            unseen.discard(name)
-            known = self.evictor.peek(name)
-            # The line for a file that is very new may be on its way.
-            if (known is None or known.inode != inode) and self._is_settled(name):
-                file = self._find(name)
-                if file and not known and name != file.variant:
-                    unnamed.append(file.key)
+        yield from super().sweep()
+        self.missed_lines |= not self._index.complete
+        if self._taken >= _SUSPICIOUS:
+            cause = f"{self._taken} of them; unless you deleted them, see --print-config"
+            self.warn("files that the policy kept are gone", cause)
+        self._taken = 0
+        for name in list(self._undeleted):
+            self._undeleted.discard(name)
+            if self.evictor.peek(name) is None:
+                self._delete(name, None)
             yield
-        lost = 0
+
+    def save(self) -> Iterator[None]:
+        # The next process takes the index to have the key of every file that was saved.
+        return super().save() if self._index.complete else iter(())
+
+    def record(self, name: int, stored: File) -> str:
+        return stored.hex()
+
+    def revive(self, name: int, record: Any) -> File | None:
+        file, written = File.fromhex(record), self._folder.written(name)
+        if written == file.written:
+            return file
+        if head := self._folder.read(name):
+            return head.file
+        self._forget(name, file)
+        return None
+
+    def close(self) -> None:
+        super().close()
+        os.close(self._lock)
+
+    def _read_folder(self) -> Iterator[None]:
+        first, reindex = not self._loaded, not self._index.complete
+        for parts, files in self._watch.start():
+            if first:
+                self._take_newest(parts, files)
+            yield
+        if reindex:
+            self._index.clear()
+        yield from self.restore()
+        unseen, found = set() if first else set(self.evictor.held), []
+        for parts, files in self._folder.walk():
+            for name in self._cache_files(parts, files):
+                unseen.discard(name)
+                if first and name in self.evictor.held:
+                    continue
+                known, written = self.evictor.peek(name), self._folder.written(name)
+                if reindex or not known or known.written != written:
+                    found.append((written, name))
+            yield
         for name in unseen:
-            lost += name in self.evictor.held and self._find(name) is None
+            if not self._folder.written(name):
+                self._forget(name, self.evictor.peek(name))
             yield
-        self._audit.swept(unnamed, lost)
+        found.sort(reverse=True)
+        while found:
+            self._find(found.pop()[1])
+            yield
+        self._loaded = True
+        if first and self._zone:
+            held = self.evictor.held
+            usage = len(held), int(held.currsize)
+            for obstacle in advice.obstacles(self._zone, int(held.maxsize), usage):
+                self.warn(obstacle.cause, "socialcache nginx --print-config shows what to change")
 
-    def purge(self, target: str) -> Iterator[int]:
-        for name in purge(self._folder, target, self.evictor.peek):
-            if name:
-                self._variants.pop(name, None)  # The purge comes to them too.
-                self._forget(name)
-            yield name is not None
+    def _take_newest(self, parts: Parts, files: list[str]) -> None:
+        """Find at once what nginx stored while this process was starting."""
+        directory = "/".join([self._folder.path, *parts])
+        if files and _written(directory) > self._started:
+            for file in files:
+                levels = levels_of(parts, file)
+                if levels is not None and _written(f"{directory}/{file}") > self._started:
+                    self._folder.levels = levels
+                    self._find(int(file, 16), recent=True)
 
-    def _request(self, status: bytes, key: bytes, rest: bytes) -> None:
-        name = main_name(key)
-        main = self.evictor.hit(name) if status == b"HIT" else None
-        if main is None:
-            main = self._read(name, status, key, rest)
-        if main is not None and main.vary:
-            variant = variant_name(name, main.vary, lines.request_fields(rest))
-            if variant != main.variant and not (status == b"HIT" and self.evictor.hit(variant)):
-                self._read(variant, status, key, rest)
+    def _cache_files(self, parts: Parts, files: list[str]) -> list[int]:
+        ending = "".join(reversed(parts))
+        names = list(filter(NAME.fullmatch, files))
+        fits = tuple(map(len, parts)) == self._folder.levels
+        placed = [int(name, 16) for name in names if fits and name.endswith(ending)]
+        if len(placed) < len(names):
+            where = "/".join([self._folder.path, *parts])
+            self.warn("some files are not where nginx now puts them, so left alone", where)
+        return placed
 
-    def _read(self, name: str, status: bytes, key: bytes, rest: bytes) -> CacheFile | None:
-        """Tell the evictor of a request from what the folder now holds, and return that file."""
-        file, fields = self._folder.read(name)
-        known = self.evictor.peek(name)
-        if file is None:
-            if known is not None:
-                self._forget(name)
-            elif status == b"HIT" and name == main_name(key):
-                self._audit.stray_hit(name, key)
-            return None
-        self._audit.matched()
-        # A request for another variant only passes through the main file.
-        own = not file.vary or file.variant == variant_name(
-            main_name(key), file.vary, lines.request_fields(rest)
-        )
-        fetched = own and status in (b"MISS", b"EXPIRED", b"BYPASS")
-        rewritten = known is not None and known.written != file.written
-        if rewritten and fetched and status == b"MISS":  # Someone deleted it.
-            self._forget(name)
-        self.upstream_bytes += file.size * fetched
-        replaced = fetched and status != b"MISS"
+    def _find(self, name: int, *, recent: bool = False) -> None:
+        """Take in a file that nginx stored unseen."""
+        head = self._folder.read(name)
+        if head is None:
+            return
+        orphan = head.file.variant and not self._folder.written(main_name(head.key))
+        if orphan or self._purges.cover(name, head):
+            self._discard(name, head.file)
+            return
+        self._index.add(name, head.key)
+        if head.file != self.evictor.peek(name):
+            if head.file.variant:  # Whoever wanted it came through the main file.
+                self.evictor.use(main_name(head.key))
+            self.evictor.find(name, head.file, head.fields, recent=recent, offset=head.offset)
+
+    def _request(self, name: int, head: Head, *, fetched: bool) -> None:
+        self._index.add(name, head.key)
+        replaced = fetched and self.evictor.peek(name) is not None
         self.evictor.request(
-            name, file, fields, fetched=fetched, replaced=replaced, offset=file.offset
+            name, head.file, head.fields, fetched=fetched, replaced=replaced, offset=head.offset
         )
-        self._add_variant(name, file)
-        return file
+        if fetched and self._purges.cover(name, head):
+            self._discard(name, head.file)
 
-    def _find(self, name: str, *, recent: bool = False) -> CacheFile | None:
-        """Make the evictor agree with the folder about one file, and return that file."""
-        file, fields = self._folder.read(name)
-        if file is None:
-            self._forget(name)
-        elif not self._folder.written(main_name(file.key)):
-            self._forget(name)
-            self._folder.delete(name)
-            return None
-        else:
-            if name == file.variant:  # Whoever wanted it came through the main file.
-                self.evictor.held.get(main_name(file.key))
-            self.evictor.find(name, file, fields, recent=recent, offset=file.offset)
-            self._add_variant(name, file)
-        return file
-
-    def _forget(self, name: str) -> None:
-        """Note that a file was purged. If it was a main file, purge the other variants."""
+    def _gone(self, name: int) -> None:
         if known := self.evictor.peek(name):
-            self._audit.gone(name)
-            for variant in self._drop_variant(name, known):
-                self.evictor.forget(variant)
-                self._folder.delete(variant)
+            self._taken += 1
+            self._forget(name, known)
+
+    def _discard(self, name: int, file: File) -> None:
+        self._delete(name, file)
         self.evictor.forget(name)
 
-    def _add_variant(self, name: str, file: CacheFile) -> None:
-        if name == file.variant:
-            self._variants.setdefault(main_name(file.key), set()).add(name)
+    def _delete(self, name: int, file: File | None) -> list[int]:
+        """Delete a file, and return the variants that were found through it."""
+        if not self._folder.delete(name):
+            self._undeleted.add(name)
+            return []
+        others = self._index.remove(name)
+        return others if file and not file.variant else []
 
-    def _drop_variant(self, name: str, file: CacheFile) -> set[str]:
-        """Note that a file is gone, and return the variants that were found through it."""
-        if name == file.variant:
-            self._variants.get(main_name(file.key), set()).discard(name)
-        return self._variants.pop(name, set())
+    def _forget(self, name: int, file: File | None) -> None:
+        """Note that someone else has deleted a file, which purges its variants too."""
+        self.evictor.forget(name)
+        others = self._index.remove(name)
+        for variant in others if file and not file.variant else ():
+            self.evictor.forget(variant)
+            self._delete(variant, None)
 
-    def _is_settled(self, name: str) -> bool:
-        return abs(time.time() - self._folder.written(name)) >= self.grace
+    def _check(self) -> None:
+        super()._check()
+        held = self.evictor.held
+        self._full = Volume.of(self._folder.path).is_full(int(held.maxsize - held.currsize))
+        if self._full:
+            self.warn(
+                "the disk is full", "nginx may fail to store, so make room or lower --capacity"
+            )
+
+
+def _start_of_process() -> float:
+    ticks = int(Path("/proc/self/stat").read_text().rpartition(")")[2].split()[19])
+    return time.time() - time.clock_gettime(time.CLOCK_BOOTTIME) + ticks / os.sysconf("SC_CLK_TCK")
+
+
+def _written(path: str) -> float:
+    try:
+        return os.lstat(path).st_mtime
+    except OSError:
+        return 0.0

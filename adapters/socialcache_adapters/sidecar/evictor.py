@@ -3,11 +3,13 @@
 import math
 import time
 from contextlib import suppress
+from itertools import islice
 from operator import attrgetter
 from pathlib import Path
 from typing import Any, Generic, NamedTuple, Protocol, TypeVar
 
 from socialcache import header
+from socialcache.core import restart
 from socialcache.core.policy import Policy
 from socialcache.hint import Hint
 from socialcache.policies.table import Spec
@@ -23,6 +25,7 @@ Name = Any
 """The string or integer by which a host knows an object."""
 
 _LONGEST_WAIT = 5.0  # As long as nginx, by default, lets a request wait for another.
+_MOST_DUE = 500  # The host is not followed while they are removed.
 _SAMPLED_KEYS = 2**15
 
 
@@ -177,7 +180,7 @@ class Evictor(Generic[S]):
                 return
             del self.held[name]
         self._loading_old = True
-        if not self.held.put(name, stored, Hint(*history[:1])):
+        if not restart.put_back(self.held, name, stored, history):
             self.evict(name, stored)
 
     def loaded(self) -> None:
@@ -205,13 +208,14 @@ class Evictor(Generic[S]):
             self.saving.discard(name)
 
     def due(self) -> dict[Name, S]:
-        """Return the objects to remove now, each only once."""
+        """Return some objects to remove now, each only once."""
         now = time.time()
-        due = {
-            name: stored
+        ripe = (
+            (name, stored)
             for name, stored in self._leaving.items()
             if abs(now - self._last_hit.get(name, stored.written)) >= self._grace
-        }
+        )
+        due = dict(islice(ripe, _MOST_DUE))
         for name in due:
             self.forget(name, evicted=True)
         self.evictions += len(due)

@@ -8,8 +8,10 @@ from collections.abc import Callable, Iterator
 from itertools import islice
 from typing import Any, ClassVar, Generic
 
+from socialcache.core import restart
+
 from .evictor import Evictor, Name, S, Settings
-from .state import State
+from .state import DAMAGE, State
 
 PURGE_TOKEN = "SOCIALCACHE_PURGE_TOKEN"
 
@@ -98,19 +100,26 @@ class Host(ABC, Generic[S]):
     def save(self) -> Iterator[None]:
         """Write what the policy has learned, and its objects in their order."""
         held = self.evictor.held
-        names = iter(list(held))
+        names = iter(restart.keys_by_use(held))
         with self.state.replacing(held.learned()) as write:
             while step := list(islice(names, _OBJECTS_A_STEP)):
-                found = ((name, held.peek(name)) for name in step)
-                write([(n, self.record(n, stored), ()) for n, stored in found if stored])
+                objects = [
+                    (name, self.record(name, stored), restart.history(held, name))
+                    for name in step
+                    if (stored := held.peek(name)) is not None
+                ]
+                write(objects)
                 yield
 
     def restore(self) -> Iterator[None]:
         """Take up what an earlier process saved, once. ``load`` starts with this."""
         for objects in self.state.read(self.evictor.held):
             for name, record, history in objects:
-                if (stored := self.revive(name, record)) is not None:
-                    self.evictor.put_back(name, stored, history)
+                try:
+                    if (stored := self.revive(name, record)) is not None:
+                        self.evictor.put_back(name, stored, history)
+                except DAMAGE as error:
+                    self.warn("some of the order of eviction is lost", str(error))
             yield
 
     def record(self, name: Name, stored: S) -> Any:

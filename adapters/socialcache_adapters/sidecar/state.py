@@ -24,12 +24,15 @@ VERSION = 1
 Saved = tuple[Any, Any, tuple[float, ...]]
 """An object's name, the host's record of it, and the policy's history of it."""
 
+DAMAGE = (ArithmeticError, TypeError, ValueError, struct.error)
+"""What reading a damaged record may raise."""
+
 _TABLES = f"""
 CREATE TABLE IF NOT EXISTS learned (state TEXT);
 CREATE TABLE IF NOT EXISTS objects (records TEXT, histories BLOB);
 PRAGMA user_version = {VERSION};
 """
-_DAMAGED = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+_CORRUPT = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
 
 
 def default_folder() -> Path:
@@ -90,7 +93,7 @@ class State:
             for columns in self.execute("SELECT * FROM objects WHERE rowid = ?", row):
                 try:
                     objects = _decode(*columns)
-                except (ArithmeticError, TypeError, ValueError, struct.error) as error:
+                except DAMAGE as error:
                     self._warn("some of the order of eviction is lost", f"{self._path}: {error}")
                 else:
                     yield objects
@@ -121,7 +124,7 @@ class State:
         self._warn("cannot keep the state", f"{self._path or 'a temporary file'}: {error}")
         with suppress(OSError, sqlite3.Error):
             self._database.rollback()
-            if self._path and getattr(error, "sqlite_errorcode", None) in _DAMAGED:
+            if self._path and getattr(error, "sqlite_errorcode", None) in _CORRUPT:
                 self._database.close()
                 self._path.unlink()
                 self._database = _open(self._path)
@@ -135,7 +138,7 @@ def _open(path: Path) -> sqlite3.Connection:
     try:
         return _connect(str(path))
     except sqlite3.DatabaseError as error:
-        if error.sqlite_errorcode not in _DAMAGED:
+        if error.sqlite_errorcode not in _CORRUPT:
             raise
     os.truncate(path, 0)
     return _connect(str(path))

@@ -4,10 +4,9 @@ from contextlib import ExitStack
 import pytest
 
 from socialcache.policies import table
-from socialcache_adapters.nginx import host
+from socialcache_adapters.nginx import host, zones
 from socialcache_adapters.nginx.dry_run import DryRun
-from socialcache_adapters.nginx.folder import Folder, parse_levels
-from socialcache_adapters.nginx.log import Log
+from socialcache_adapters.nginx.folder import Folder
 from socialcache_adapters.sidecar.evictor import Settings
 from socialcache_adapters.sidecar.host import Warnings
 
@@ -19,45 +18,60 @@ class Stepped(Nginx):
 
     host = None
 
-    def attach(self, capacity, spec, levels="1:2", load=True, **options):
+    def attach(self, capacity=3 * BLOCK, policy="lru", load=True, configured=True, **options):
+        """Start a new host, as after a crash unless the old one was told to ``save``."""
         self.detach()
         self.warnings = []
         warn = Warnings(self.warnings.append)
-        settings = Settings(spec, capacity, measure=True, **options)
+        spec = table.lookup(policy) if isinstance(policy, str) else policy
+        settings = Settings(spec, capacity, measure=True, state=self.prefix / "state", **options)
+        zone = zones.read(zones.Source(self.conf, self.prefix))[0] if configured else None
         kind = DryRun if settings.dry_run else host.Nginx
-        folder = Folder(self.cache, parse_levels(levels), warn)
-        self.host = kind(settings, warn, Log(self.log, warn), folder)
+        self.host = kind(settings, warn, Folder(self.cache, warn), zone, self.log)
         self.evictor = self.host.evictor
         if load:
             self.finish(self.host.load())
             self.evictor.loaded()
+            self.finish()
 
     def detach(self):
         if self.host:
             self.host.close()
+        self.host = None
 
-    def finish(self, steps):
-        list(steps)
-        due = self.evictor.due()
-        if not self.evictor.settings.dry_run:
-            self.host.remove(due)
+    def save(self):
+        self.finish(self.host.save())
+
+    def finish(self, steps=()):
+        """Do as the service does, until nothing is left to do."""
+        for _ in itertools.chain(steps, [None]):
+            self.evictor.tick()
+            while self.host.follow():
+                pass
+        if self.host.missed_lines:
+            self.host.missed_lines = False
+            self.finish(self.host.load())
+        while not self.host.blind and (due := self.evictor.due()):
+            if not self.evictor.settings.dry_run:
+                self.host.remove(due)
 
     def sweep(self):
         self.finish(self.host.sweep())
 
-    def get(self, *args, lost=False, **options):
+    def purge(self, url):
+        return sum(self.host.purge(url))
+
+    def get(self, *args, **options):
         response = super().get(*args, **options)
-        super().get("/logged")  # nginx logs a request before it reads the connection's next.
-        if lost:
-            self.host._log.read()
-        self.evictor.tick()
-        self.finish([self.host.follow()])
+        super().get("/done")  # nginx ends a request before it reads the connection's next.
+        if self.host:
+            self.finish()
         return response
 
     def agrees(self):
         """Say whether the policy holds exactly the folder's files, at their sizes."""
         held = {name: file.cost for name, file in self.evictor.held.items()}
-        return held == {path[-32:]: size for path, size in self.files().items()}
+        return held == {int(path[-32:], 16): size for path, size in self.files().items()}
 
 
 @pytest.fixture
@@ -65,16 +79,17 @@ def stepped(tmp_path, monkeypatch):
     """Start a ``Stepped``. By default it has room for three of the origin's default objects."""
     numbers = itertools.count()
     monkeypatch.setattr(host.Follower, "grace", 0)
+    monkeypatch.setattr("socialcache_adapters.nginx.follower._CHECK_EVERY", 0)
+    monkeypatch.setattr(host, "_start_of_process", host.time.time)
 
-    def start(capacity=3 * BLOCK, policy="lru", levels="1:2", printing=(), edits=(), **options):
+    def start(capacity=3 * BLOCK, policy="lru", *, own=None, printing=(), edits=(), **options):
         prefix = tmp_path / str(next(numbers))
         prefix.mkdir()
-        arguments = "--capacity", f"{capacity}B", "--levels", levels
-        edits = *edits, (" buffer=64k flush=5ms", "")
-        edits += (("location / {", "location = /logged { return 204; } location / {"),)
-        nginx = stack.enter_context(Stepped(prefix, *arguments, printing=printing, edits=edits))
-        spec = table.lookup(policy) if isinstance(policy, str) else policy
-        nginx.attach(capacity, spec, levels, **options)
+        edits = *edits, (r"listen .*?;", r"\g<0> location = /done { return 204; }")
+        nginx = Stepped(
+            prefix, "--capacity", f"{capacity}B", own=own, printing=printing, edits=edits
+        )
+        stack.enter_context(nginx).attach(capacity, policy, **options)
         stack.callback(nginx.detach)
         return nginx
 

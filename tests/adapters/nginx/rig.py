@@ -1,9 +1,11 @@
 """Real nginx."""
 
 import os
+import signal
 from contextlib import suppress
+from pathlib import Path
 
-from tests.adapters.sidecar.rig import Server
+from tests.adapters.sidecar.rig import HOST, Server, wait_for
 from tests.support import program
 
 BLOCK = 4096
@@ -27,14 +29,28 @@ http {{
 
 
 class Nginx(Server):
+    """On the printed configuration, or on its ``own`` with CACHE, LOG, LISTEN and ORIGIN in it."""
+
+    def __init__(self, prefix, *options, own=None, **more):
+        self._own = own
+        super().__init__(prefix, *options, **more)
+
     def base_command(self):
         self._program = program("nginx", "nginx")
         self.cache, self.log = self.prefix / "the cache", self.prefix / "the.log"
+        self.conf = self.prefix / "nginx.conf"
         return ["nginx", "--cache", str(self.cache), "--log", str(self.log)]
+
+    def printed(self, *options):
+        if self._own is None:
+            return super().printed(*options)
+        text = self._own.replace("CACHE", f'"{self.cache}"').replace("LOG", f'"{self.log}"')
+        text = text.replace("LISTEN", f"{HOST}:{self.port}")
+        return text.replace("ORIGIN", f"{HOST}:{self.origin.server_port}")
 
     def configure(self, server):
         user = "user root;" if os.geteuid() == 0 else ""
-        (self.prefix / "nginx.conf").write_text(_MAIN.format(user=user, server=server))
+        self.conf.write_text(_MAIN.format(user=user, server=server))
 
     def server_command(self):
         return [self._program, "-p", self.prefix, "-c", "nginx.conf", "-e", "stderr"]
@@ -51,3 +67,26 @@ class Nginx(Server):
 
     def size(self):
         return sum(self.files().values())
+
+    def child(self, title):
+        """Return the ids of nginx's processes that have this in their title."""
+        pid, found = self.process.pid, set()
+        for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+            with suppress(OSError):
+                if title in Path(f"/proc/{child}/cmdline").read_text():
+                    found.add(int(child))
+        return found
+
+    def reload(self):
+        """Load the configuration again, and connect to a worker that has it."""
+        old = self.child("worker")
+        self.connection.close()
+        self.process.send_signal(signal.SIGHUP)
+        wait_for(lambda: (new := self.child("worker")) and not new & old)
+
+    def wake_manager(self):
+        """Have nginx apply its limits now and not within 10 s, as a new manager does."""
+        wait_for(lambda: self.child("manager"), pause=0.0005)
+        [manager] = self.child("manager")
+        os.kill(manager, signal.SIGTERM)
+        wait_for(lambda: self.child("manager") - {manager}, pause=0.0005)

@@ -1,5 +1,6 @@
 """The host beside real nginx, one request at a time."""
 
+import errno
 import os
 import re
 import shutil
@@ -7,19 +8,22 @@ import time
 from pathlib import Path
 
 import pytest
+from inotify_simple import INotify
 
 from socialcache import Hint, header
 from socialcache.policies import table
-from tests.adapters.sidecar.rig import hinted, wait_for
+from socialcache_adapters.nginx.folder import Folder
+from socialcache_adapters.nginx.volume import Volume
+from tests.adapters.sidecar.rig import ask, hinted, wait_for
 
 from .rig import BLOCK
 
-VARY = {"Vary": "Accept-Encoding, origin"}
+VARY = {"Vary": "Accept-Encoding, flavour"}
 
 
 @pytest.mark.parametrize("levels", ["none", "1", "1:2", "2:2:1"])
 def test_an_evicted_file_is_a_miss_and_then_a_hit(stepped, levels):
-    nginx = stepped(levels=levels)
+    nginx = stepped(printing=["--levels", levels])
     assert nginx.hits("abcad") == [False, False, False, True, False]
     assert nginx.hits("acdbb") == [True, True, True, False, True]
     assert nginx.agrees() and not nginx.warnings
@@ -57,11 +61,10 @@ def test_the_policy_gets_the_whole_hint_clamped(stepped, monkeypatch):
     nginx.origin.objects["/a"] = size, {"Long": "x" * 2500, **fields}
     nginx.origin.objects["/b"] = 1, {header.NAME: "p=\xff"}
     nginx.get("/a", {"Social-Trace-Time": "130"})
-    nginx.get("/a", {"Social-Trace-Time": "nan"})
-    nginx.get("/b")
+    nginx.get("/b", {"Social-Trace-Time": "nan"})
     nginx.origin.objects["/c"] = 2, {"Last-Modified": "Thu, 01 Jan 1970 00:02:00 GMT"}
     nginx.get("/c")
-    assert hints == [Hint(60, age=30, size=1000)] * 2 + [Hint(size=1), Hint(age=10, size=2)]
+    assert hints == [Hint(60, age=30, size=1000), Hint(size=1), Hint(age=10, size=2)]
 
 
 def test_a_file_that_the_policy_turns_away_is_deleted(stepped):
@@ -106,67 +109,15 @@ def test_an_expired_file_is_counted_at_its_new_size(stepped, size, files):
 def test_each_variant_is_an_entry_of_its_own(stepped):
     nginx = stepped()
     nginx.origin.objects["/a"] = 1000, VARY
-    first, idle, busy = {}, {"Origin": 'a\t"\xe9\\'}, {"Accept-Encoding": "gzip ,  br"}
+    first, idle, busy = {}, {"Flavour": "a"}, {"Accept-Encoding": "gzip ,  br"}
     for fields in (first, idle, busy):
         assert not nginx.get("/a", fields).hit and nginx.agrees()
     nginx.get("/a", busy)
     nginx.get("/b")
     assert [nginx.get("/a", fields).hit for fields in (busy, first, idle)] == [True, True, False]
     assert nginx.agrees()
-
-
-def test_a_sweep_finds_variants_on_other_fields(stepped):
-    nginx = stepped()
-    nginx.origin.objects["/a"] = 1000, {"Vary": "Flavour"}
-    for flavour in "abcde":
-        nginx.get("/a", {"Flavour": flavour})
-    nginx.sweep()
-    assert nginx.agrees() and len(nginx.files()) == 3
-
-
-def test_lost_lines_are_made_up_for_by_a_hit_or_a_sweep(stepped):
-    nginx = stepped()
-    nginx.get("/a", lost=True)
-    assert nginx.get("/a").hit and nginx.agrees()
-    for path in "bcdef":
-        nginx.get(f"/{path}", lost=True)
-    nginx.sweep()
-    assert nginx.agrees() and len(nginx.files()) == 3
-
-
-def test_files_that_nginx_drops_as_inactive_are_forgotten(stepped):
-    nginx = stepped(edits=[("inactive=1y", "inactive=1s")])
-    nginx.hits("ab")
-    wait_for(lambda: not nginx.files())
-    nginx.sweep()
-    assert nginx.evictor.held.currsize == 0
-
-
-def test_a_restart_of_nginx_or_an_emptied_folder(stepped):
-    nginx = stepped()
-    nginx.hits("abc")
-    nginx.stop()
-    nginx.start()
-    assert nginx.hits("adb") == [True, False, False] and nginx.agrees()
-    nginx.stop()
-    shutil.rmtree(nginx.cache)
-    nginx.sweep()
-    nginx.start()
-    assert nginx.hits("aa") == [False, True] and nginx.agrees() and not nginx.warnings
-
-
-def test_a_rebuild_recovers_ages_and_hints(stepped):
-    nginx = stepped(10**6)
-    nginx.origin.objects["/a"] = hinted(1000)
-    for age, path in zip((50, 10, 40, 20, 30), "abcde", strict=True):
-        before = nginx.files()
-        nginx.get(f"/{path}")
-        [file] = nginx.files().keys() - before
-        os.utime(file, (time.time() - age,) * 2)
-    nginx.log.write_bytes(b"")
-    nginx.attach(3 * BLOCK, table.lookup("socialcache"))
-    assert nginx.agrees() and len(nginx.files()) == 3
-    assert nginx.hits("abd") == [True] * 3
+    nginx.get("/a")  # A variant's miss is at first taken for a hit on the main file.
+    assert nginx.host.requests == {"hit": 4, "miss": 5}
 
 
 def test_any_url_names_only_its_own_file(stepped):
@@ -176,117 +127,13 @@ def test_any_url_names_only_its_own_file(stepped):
         assert nginx.get(path).hit and nginx.agrees()
 
 
-def test_nothing_but_cache_files_in_the_folder_is_deleted(stepped, tmp_path):
-    nginx = stepped(10**6, levels="2")
-    nginx.hits("abc")
-    linked, behind_link, real = map(Path, nginx.files())
-    linked.symlink_to(linked.rename(tmp_path / linked.name))
-    behind_link.parent.symlink_to(behind_link.parent.rename(tmp_path / "elsewhere"))
-    strays = [real.with_name(name) for name in ("notes", f"{real.name}.0000000001")]
-    strays += [real.with_name("0" * 30 + real.parent.name), nginx.cache / real.name]
-    for stray in strays:
-        shutil.copy(real, stray)
-    pipe, text = (real.with_name(digit * 30 + real.parent.name) for digit in "12")
-    os.mkfifo(pipe)
-    text.write_text("notes")
-    nginx.attach(1, table.lookup("lru"), "2")
-    nginx.hits("abc")
-    assert not real.exists() and nginx.warnings
-    assert all(path.exists() for path in (linked, behind_link, *strays, pipe, text))
-
-
-def test_a_line_of_another_format_is_reported(stepped):
-    nginx = stepped()
-    nginx.log.write_bytes(b"\nsocialcache1\tHIT\nsocialcache2\ta\tb\tc\td\te\tf\nx\ta\tb\tc\td\n")
-    nginx.host.follow()
-    assert nginx.host.warn.count == 4 and not nginx.host.requests
-
-
-def test_requests_count_during_the_load_and_are_not_pushed_out_by_it(stepped):
-    nginx = stepped(10**6)
-    nginx.hits("abcdefgh")
-    nginx.log.write_bytes(b"")
-    nginx.attach(3 * BLOCK, table.lookup("lru"), load=False)
-    steps = nginx.host.load()
-    next(steps)
-    nginx.origin.objects["/huge"] = 20_000, {}
-    assert nginx.hits(["a", "new", "huge", "huge"]) == [True, False, False, False]
-    nginx.finish(steps)
-    nginx.finish([nginx.evictor.loaded()])
-    assert nginx.agrees() and len(nginx.files()) == 3 and all(nginx.hits(["a", "new"]))
-
-
-def test_a_restart_keeps_the_files_that_the_log_last_named(stepped):
-    nginx = stepped(10**6)
-    nginx.hits("abcdefgh")
-    nginx.log.write_bytes(b"")
-    nginx.hits("ab")
-    nginx.attach(3 * BLOCK, table.lookup("lru"))
-    nginx.finish(())
-    assert nginx.agrees() and all(nginx.hits("ab"))
-
-
-@pytest.mark.parametrize("noticed_by", ["sweep", "request", "restart"])
-def test_deleting_a_main_file_purges_its_variants(stepped, noticed_by):
-    nginx = stepped()
-    nginx.origin.objects["/a"] = 1000, VARY
-    nginx.get("/a")
-    [main] = nginx.files()
-    nginx.get("/a", {"Origin": "b"})
-    os.unlink(main)
-    if noticed_by == "sweep":
-        nginx.sweep()
-    elif noticed_by == "restart":
-        nginx.attach(3 * BLOCK, table.lookup("lru"))
-    else:
-        time.sleep(0.02)  # A file's time is as coarse as the kernel's tick.
-    assert [nginx.get("/a", fields).hit for fields in ({}, {"Origin": "b"})] == [False, False]
-    assert nginx.agrees()
-
-
-@pytest.mark.parametrize("paths", ["a" * 12, "abcdefghijkl"])
-@pytest.mark.parametrize("edit", [("proxy_cache_key .*", ""), ("levels=1:2", "levels=2")])
-def test_a_log_that_does_not_match_the_folder_is_reported(stepped, edit, paths):
-    nginx = stepped(edits=[edit])
-    nginx.hits(paths)
-    nginx.sweep()
-    assert any("do not match" in said or "--levels" in said for said in nginx.warnings)
-
-
-def test_slow_viewers_of_an_evicted_file_are_no_mismatch(stepped):
-    nginx = stepped()
-    nginx.hits("aa")
-    late = nginx.log.read_bytes().splitlines(keepends=True)[-1]
-    nginx.hits("bcd")
-    with nginx.log.open("ab") as log:
-        log.write(late * 20)
-    nginx.host.follow()
-    assert nginx.host.requests["hit"] == 21 and not nginx.warnings
-
-
-def test_downloads_in_progress_are_no_mismatch(stepped):
-    nginx = stepped(10**6)
-    nginx.hits(range(20))
-    for path in "abcdefghijkl":
-        nginx.get(f"/{path}", lost=True)
-    nginx.sweep()
-    assert nginx.agrees() and not nginx.warnings
-
-
-def test_variants_on_other_fields_are_no_mismatch(stepped):
-    nginx = stepped(10**6)
-    nginx.origin.objects["/a"] = 1000, {"Vary": "Flavour"}
-    assert sum(nginx.get("/a", {"Flavour": "x"}).hit for _ in range(20)) == 19
-    assert nginx.agrees() and not nginx.warnings
-
-
 def test_files_that_nginx_takes_from_the_policy_are_reported(stepped):
     nginx = stepped(10**6)
     nginx.hits("abcdefghijkl")
     for path in nginx.files():
         os.unlink(path)
-    nginx.sweep()
-    assert "max_size" in nginx.warnings[0] and nginx.agrees()
+    nginx.finish(), nginx.sweep()
+    assert "are gone: 12" in nginx.warnings[0] and nginx.agrees()
 
 
 def test_the_printed_error_logs_hide_dropped_keys_and_not_failed_requests(stepped):
@@ -306,22 +153,214 @@ def test_the_printed_error_logs_hide_dropped_keys_and_not_failed_requests(steppe
     assert set(re.findall(r"\[(\w+)\]", errors.read_text())) == {"error"}
 
 
-def test_a_configuration_of_version_1_still_works(stepped):
-    def version_1(printed):
-        [listen], [upstream] = (
-            re.findall(f"{word} (127.*);", printed[0]) for word in ("listen", "server")
-        )
-        [cache], [log] = (
-            re.findall(f'{word} "(.*?)"', printed[0]) for word in ("proxy_cache_path", "access_log")
-        )
-        text = Path(__file__).with_name("version1.conf").read_text()
-        text = text.replace("127.0.0.1:2222", listen).replace("127.0.0.1:1111", upstream)
-        return text.replace("/CACHE", cache).replace("/LOG", log)
+def test_the_policy_hears_of_each_slice_once(stepped, monkeypatch):
+    nginx, hints = stepped(10**6, printing=["--slice", "3kB"]), []
+    held, put = nginx.evictor.held, nginx.evictor.held.put
+    monkeypatch.setattr(held, "put", lambda *args, **_: hints.append(args[2]) or put(*args))
+    nginx.origin.objects["/a"] = 10_000, {}
+    assert len(nginx.get("/a", {"Range": "bytes=4000-7000"}).body) == 3001
+    assert sorted((hint.offset, hint.size) for hint in hints) == [(3000, 3000), (6000, 3000)]
+    assert len(nginx.get("/a").body) == 10_000
+    assert sorted((hint.offset, hint.size) for hint in hints[2:]) == [(0, 3000), (9000, 1000)]
+    assert nginx.get("/a", {"Range": "bytes=-5"}).hit and not nginx.get("/small").hit
+    assert nginx.host.requests == {"miss": 5, "hit": 4}
+    assert nginx.agrees() and not nginx.warnings and nginx.origin.pulled == 11_000
 
-    nginx = stepped(edits=[("(?s).+", version_1)])
+
+def test_slices_are_evicted_one_by_one(stepped):
+    nginx = stepped(printing=["--slice", "3kB"])
+    nginx.origin.objects["/a"] = 30_000, {}
+    ranges = [{"Range": f"bytes={3000 * n}-{3000 * n}"} for n in (0, 1, 2, 0, 3, 0, 1)]
+    hits = [nginx.get("/a", fields).hit for fields in ranges]
+    assert hits == [False, False, False, True, False, True, False] and nginx.agrees()
+
+
+@pytest.mark.parametrize("dry_run", [False, True])
+def test_an_expired_file_is_a_miss_or_a_revalidation_and_no_hit(stepped, dry_run):
+    nginx = stepped(dry_run=dry_run)
+    for path, fields in (("/changed", {}), ("/same", {"ETag": '"1"'})):
+        nginx.origin.objects[path] = 1000, {"X-Accel-Expires": "@1", **fields}
+        nginx.get(path)
+        time.sleep(0.02)  # A file's time is as coarse as the kernel's tick.
+        nginx.origin.objects[path] = 1000, fields
+        nginx.get(path)
+    assert +nginx.host.requests == {"miss": 3, "revalidated": 1}
+    saving = nginx.evictor.saving
+    assert saving.fill_bytes == saving.lru_fill_bytes == nginx.origin.pulled == 3000
+
+
+def test_files_that_nginx_drops_are_forgotten(stepped):
+    nginx = stepped(edits=[(r"min_free=\d+", "max_size=1")])
+    assert any("max_size" in warning for warning in nginx.warnings)
+    nginx.hits("ab")
+    nginx.wake_manager()
+    wait_for(lambda: not nginx.files())
+    nginx.finish()
+    assert nginx.evictor.held.currsize == 0
+
+
+@pytest.mark.parametrize("how", [shutil.rmtree, lambda path: path.rename(f"{path}.old")])
+def test_a_folder_that_is_taken_away_is_followed_again_on_its_return(stepped, how):
+    nginx = stepped()
+    nginx.hits("abc")
+    how(nginx.cache)
+    nginx.finish()
+    assert nginx.host.blind and "is gone" in nginx.host.trouble
+    nginx.cache.mkdir()
+    assert nginx.hits("aabcda") == [False, True, False, False, False, False]
+    assert nginx.agrees() and nginx.host.trouble is None
+
+
+def test_new_levels_are_learned_and_the_old_files_left(stepped):
+    nginx = stepped()
+    nginx.hits("abc")
+    nginx.stop()
+    nginx.conf.write_text(nginx.conf.read_text().replace("levels=1:2", "levels=2"))
+    nginx.start()
+    assert nginx.hits("defgge") == [False] * 4 + [True] * 2
+    assert len(nginx.files()) == 6 and "left alone" in nginx.warnings[-1]
+
+
+def test_nothing_is_evicted_after_lost_events_until_the_folder_is_read_again(stepped):
+    nginx = stepped()
+    nginx.hits("ab")
+    first, second = nginx.files()
+    for _ in range(int(Path("/proc/sys/fs/inotify/max_queued_events").read_text()) // 2):
+        for path in (first, second):
+            os.close(os.open(path, os.O_RDONLY))
+    os.unlink(first)
+    for path in "cdef":
+        ask(nginx.port, f"/{path}")
+    wait_for(lambda: len(nginx.files()) == 5)
+    nginx.host.follow()
+    assert nginx.host.blind and "lost track" in nginx.host.trouble
+    nginx.finish()
+    assert nginx.agrees() and len(nginx.files()) == 3 and nginx.host.trouble is None
+
+
+def test_nothing_is_evicted_for_want_of_watches(stepped, monkeypatch):
+    def refuse(*_):
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    nginx = stepped()
+    with monkeypatch.context() as patch:
+        patch.setattr(INotify, "add_watch", refuse)
+        nginx.hits("abcde")
+        nginx.sweep()
+    assert "max_user_watches" in nginx.host.trouble and len(nginx.files()) == 5
+    nginx.sweep()
+    assert nginx.agrees() and len(nginx.files()) == 3 and nginx.host.trouble is None
+
+
+def test_files_of_an_unknown_version_are_trouble(stepped, monkeypatch):
+    nginx = stepped()
+    monkeypatch.setattr("socialcache_adapters.nginx.cachefile._VERSION", 4)
+    nginx.hits("abcd")
+    assert "cannot read" in nginx.host.trouble and len(nginx.files()) == 4
+
+
+def test_a_full_disk_is_trouble_but_evicting_goes_on(stepped, monkeypatch):
+    nginx = stepped()
+    with monkeypatch.context() as patch:
+        patch.setattr(Volume, "of", lambda _: Volume(10**9, 4096))
+        nginx.hits("abcd")
+        assert "is full" in nginx.host.trouble and len(nginx.files()) == 3
+    nginx.finish()
+    assert nginx.host.trouble is None
+
+
+def test_the_folder_is_not_listed_while_all_is_well(stepped, monkeypatch):
+    nginx = stepped(printing=["--levels", "none"])
+    monkeypatch.setattr(Folder, "walk", None)
+    nginx.hits("abcdef")
+    nginx.sweep()
+    nginx.save()
+    assert [nginx.purge(url) for url in ("/f", "/f", "/*")] == [1, 0, 2]
+
+
+def test_nothing_but_cache_files_in_the_folder_is_deleted(stepped, tmp_path):
+    nginx = stepped(10**6, printing=["--levels", "2"])
+    nginx.hits("abc")
+    real, *others = map(Path, nginx.files())
+    linked, behind_link = others
+    linked.symlink_to(linked.rename(tmp_path / linked.name))
+    if behind_link.parent not in (real.parent, linked.parent):
+        behind_link.parent.symlink_to(behind_link.parent.rename(tmp_path / "elsewhere"))
+    else:
+        behind_link = linked
+    strays = [real.with_name(name) for name in ("notes", f"{real.name}.0000000001")]
+    strays += [real.with_name("0" * 30 + real.parent.name), nginx.cache / real.name]
+    for stray in strays:
+        shutil.copy(real, stray)
+    pipe, text = (real.with_name(digit * 30 + real.parent.name) for digit in "12")
+    os.mkfifo(pipe)
+    text.write_text("notes")
+    nginx.attach(1)
+    assert not real.exists() and nginx.warnings
+    assert all(path.exists() for path in (linked, behind_link, *strays, pipe, text))
+
+
+@pytest.mark.parametrize("restart", [False, True])
+def test_deleting_a_main_file_purges_its_variants(stepped, restart):
+    nginx = stepped()
     nginx.origin.objects["/a"] = 1000, VARY
-    assert [nginx.get("/a", {"Origin": origin}).hit for origin in "xyy"] == [False, False, True]
+    nginx.get("/a")
+    [main] = nginx.files()
+    nginx.get("/a", {"Flavour": "b"})
+    os.unlink(main)
+    if restart:
+        nginx.attach()
+    assert [nginx.get("/a", fields).hit for fields in ({}, {"Flavour": "b"})] == [False, False]
+    assert nginx.agrees()
+
+
+def test_a_dry_run_sees_past_nginxs_own_eviction(stepped):
+    nginx = stepped(policy="socialcache", dry_run=True)
+    nginx.origin.objects["/star"] = hinted(3600)
+    nginx.hits(["star", *"abc"])
+    for path in nginx.files():
+        os.unlink(path)
+    assert nginx.hits(["star", "c", "a", "a"]) == [False, False, False, True]
+    saving = nginx.evictor.saving
+    assert (saving.fill_bytes, saving.lru_fill_bytes) == (5000, 6000)
+    assert not (nginx.prefix / "state").exists()
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_released_configuration_works_and_its_log_is_emptied(stepped, version):
+    text = Path(__file__).with_name(f"version{version}.conf").read_text()
+    nginx = stepped(own=text, edits=[(" buffer=64k flush=5ms", "")], trace_time=True)
+    nginx.origin.objects["/a"] = 1000, VARY
+    assert [nginx.get("/a", {"Flavour": flavour}).hit for flavour in "xyy"] == [False, False, True]
     assert nginx.hits("bcdb") == [False, False, False, True]
-    assert nginx.agrees() and not nginx.warnings and b"socialcache1" in nginx.log.read_bytes()
-    nginx.attach(BLOCK, table.lookup("lru"), dry_run=True)
-    assert all(nginx.hits("bbcb")) and nginx.evictor.saving.fill_bytes == 3000
+    nginx.get("/e", {"Social-Trace-Time": "130"})
+    assert nginx.agrees() and nginx.evictor._now == 130
+    assert nginx.purge("https://example.com/e") == 1
+    assert not nginx.warnings and nginx.log.read_bytes() == b""
+
+
+def test_a_log_of_another_kind_is_not_emptied(stepped):
+    nginx = stepped()
+    nginx.log.write_text("127.0.0.1 - - GET /\n")
+    nginx.finish()
+    assert nginx.log.read_text() and "another kind of log" in nginx.warnings[0]
+
+
+def test_a_dry_run_charges_the_policy_once_for_a_crowd_that_it_turns_away(stepped, monkeypatch):
+    nginx = stepped()
+    monkeypatch.setattr(type(nginx.host).__base__, "grace", 60)
+    nginx.attach(BLOCK // 2, dry_run=True)
+    nginx.hits("aaaa")
+    assert nginx.evictor.saving.fill_bytes == 1000 and nginx.host.requests["hit"] == 3
+
+
+def test_a_busy_spell_spares_the_policy_and_keeps_the_count_and_the_order(stepped, monkeypatch):
+    nginx, uses = stepped(), []
+    monkeypatch.setattr("socialcache_adapters.nginx.follower._BUSY", 2)
+    nginx.hits("abc")
+    monkeypatch.setattr("socialcache_adapters.nginx.follower._CHECK_EVERY", 3600)
+    use = nginx.evictor.use
+    monkeypatch.setattr(nginx.evictor, "use", lambda name: uses.append(name) or use(name))
+    nginx.hits("abc" * 10 + "ba")
+    assert len(uses) < 10 and nginx.host.requests["hit"] == 32
+    assert nginx.hits("dabc") == [False, True, True, False]

@@ -107,7 +107,10 @@ class Sidecar:
     def __init__(self, command, output, admin):
         self._output, self.admin = output, admin
         with output.open("w") as file:
-            self.process = subprocess.Popen(command, stderr=file, env=os.environ | _ENVIRONMENT)
+            environment = (
+                os.environ | _ENVIRONMENT | {"STATE_DIRECTORY": str(output.parent / "state")}
+            )
+            self.process = subprocess.Popen(command, stderr=file, env=environment)
 
     @property
     def said(self):

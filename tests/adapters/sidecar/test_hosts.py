@@ -85,7 +85,9 @@ def test_admin_routes_and_purges(cache):
         return [path for path, fields in views if not cache.get(path, fields).hit]
 
     with cache.attached() as sidecar:
-        assert (len(misses()), misses()) == (9, [])
+        assert len(misses()) == 9
+        wait_for(lambda: sidecar.metric('requests_total{result="miss"}') == 9)
+        assert misses() == []
         wait_for(lambda: sidecar.metric("requests_total") == 18)
         assert sidecar.metric('requests_total{result="hit"}') == 9
         assert sidecar.metric("capacity_bytes") == 2_000_000

@@ -1,0 +1,227 @@
+"""The caches in nginx's own configuration, and the locations that use them."""
+
+import os
+import re
+import shutil
+import subprocess
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import crossplane  # type: ignore[import-untyped]
+
+from socialcache.errors import InputError
+
+_MODULES = ("proxy", "fastcgi", "uwsgi", "scgi")
+_MAIN_FILE = re.compile(r"configuration file (.+?)(?::$| syntax is ok| test failed)", re.MULTILINE)
+_MASTER = "nginx: master process"
+_PATIENCE = 60
+
+
+class Directive(NamedTuple):
+    """One directive, with its block if it has one."""
+
+    name: str
+    args: list[str]
+    file: str
+    line: int
+    block: list["Directive"]
+
+    @property
+    def where(self) -> str:
+        """Its file and line."""
+        return f"{self.file}:{self.line}"
+
+    def descendants(self) -> Iterator["Directive"]:
+        """Yield all that its block holds, at any depth."""
+        for directive in self.block:
+            yield directive
+            yield from directive.descendants()
+
+
+class Place(NamedTuple):
+    """A location that passes requests upstream."""
+
+    module: str
+    """``proxy``, ``fastcgi`` or the like."""
+    server: Directive
+    location: Directive
+    settings: dict[str, Directive]
+    """The directives that hold there, by name."""
+
+    def setting(self, suffix: str) -> str | None:
+        """Return a directive's first argument: for ``pass``, that of ``proxy_pass`` or the like."""
+        directive = self.settings.get(f"{self.module}_{suffix}")
+        return directive.args[0] if directive and directive.args else None
+
+
+class Source(NamedTuple):
+    """A main configuration file, and the prefix from which nginx reads relative paths."""
+
+    file: Path
+    prefix: Path
+
+
+class Zone(NamedTuple):
+    """A ``proxy_cache_path`` or the like."""
+
+    name: str
+    folder: Path
+    directive: Directive
+    options: dict[str, str]
+    places: list[Place]
+    source: Source
+    stamps: dict[str, float]
+    """When the configuration's files and their directories were written."""
+
+    def reread(self) -> "Zone":
+        """Return the zone as the configuration now has it, or this if it has no other."""
+        if self.stamps != _stamps(self.stamps):
+            with suppress(InputError):
+                return next((zone for zone in read(self.source) if zone.holds(self.folder)), self)
+        return self
+
+    def holds(self, folder: Path) -> bool:
+        """Say whether this is the zone of a folder."""
+        return os.path.realpath(self.folder) == os.path.realpath(folder)
+
+
+def only(file: Path | None) -> Zone:
+    """Return the one zone in a configuration, by default nginx's own, or list them in an error."""
+    source = _source(file)
+    zones = read(source)
+    if len(zones) == 1:
+        return zones[0]
+    if not zones:
+        raise InputError(f"{source.file} has no proxy_cache_path or the like: see --help")
+    choices = "; ".join(f"--cache {zone.folder} for {zone.name}" for zone in zones)
+    raise InputError(f"nginx has {len(zones)} caches, so choose one: {choices}")
+
+
+def of_folder(folder: Path, file: Path | None) -> Zone | None:
+    """Return a folder's zone in a configuration, by default that of a running nginx."""
+    if file is not None:
+        for zone in read(_source(file)):
+            if zone.holds(folder):
+                return zone
+        raise InputError(f"{file} has no cache in {folder}")
+    for source in _likely_sources(folder):
+        with suppress(InputError):
+            for zone in read(source):
+                if zone.holds(folder):
+                    return zone
+    return None
+
+
+def read(source: Source) -> list[Zone]:
+    """Return the zones in a configuration."""
+    try:
+        payload = crossplane.parse(
+            str(source.file), combine=True, check_ctx=False, check_args=False
+        )
+    except RecursionError:
+        raise InputError(f"cannot read {source.file}: it includes itself") from None
+    if payload["errors"]:
+        raise InputError(f"cannot read {source.file}: {payload['errors'][0]['error']}")
+    main = Directive("", [], str(source.file), 1, _directives(payload["config"][0]["parsed"]))
+    files = {directive.file for directive in main.descendants()} | {main.file}
+    stamps = _stamps(files | set(map(os.path.dirname, files)))
+    zones, places = [], list(_places(main, main, main, {}))
+    for directive in main.descendants():
+        module = directive.name.removesuffix("_cache_path")
+        if module in _MODULES and directive.args:
+            options = dict(arg.partition("=")[::2] for arg in directive.args[1:])
+            name = options.get("keys_zone", "").partition(":")[0]
+            own = [place for place in places if _uses(place, module, name)]
+            folder = source.prefix / directive.args[0]
+            zones.append(Zone(name, folder, directive, options, own, source, stamps))
+    return zones
+
+
+def _directives(statements: list[dict[str, Any]]) -> list[Directive]:
+    return [
+        Directive(s["directive"], s["args"], s["file"], s["line"], _directives(s.get("block", [])))
+        for s in statements
+    ]
+
+
+def _places(
+    block: Directive, server: Directive, location: Directive, inherited: dict[str, Directive]
+) -> Iterator[Place]:
+    server = block if block.name == "server" else server
+    location = block if block.name == "location" else location
+    own = {directive.name: directive for directive in block.block}
+    settings = inherited | own
+    for module in _MODULES:
+        if f"{module}_pass" in own:
+            yield Place(module, server, location, settings)
+    for directive in block.block:
+        if directive.block:
+            yield from _places(directive, server, location, settings)
+
+
+def _uses(place: Place, module: str, zone: str) -> bool:
+    cache = place.setting("cache") or ""
+    return place.module == module and (cache == zone or "$" in cache)
+
+
+def _stamps(paths: dict[str, float] | set[str]) -> dict[str, float]:
+    stamps = dict.fromkeys(paths, 0.0)
+    for path in paths:
+        with suppress(OSError):
+            stamps[path] = os.stat(path).st_mtime
+    return stamps
+
+
+def _source(file: Path | None) -> Source:
+    """Return a given configuration, or the one that the command ``nginx`` would load."""
+    if file is None:
+        # The test fails for a user who may not open the logs, but it still names the file.
+        said = _ask_nginx("-T")
+        if not (match := _MAIN_FILE.search(said)):
+            cause = said.strip().partition("\n")[0] or "it printed nothing"
+            raise InputError(f"'nginx -T' gave no configuration ({cause}): give --cache")
+        file = Path(match[1])
+    file = file.absolute()
+    running = (source for source in _running({0, os.geteuid()}) if source.file == file)
+    return next(running, None) or Source(file, _default_prefix())
+
+
+def _likely_sources(folder: Path) -> Iterator[Source]:
+    users = {0, os.geteuid()}
+    with suppress(OSError):
+        users.add(folder.stat().st_uid)
+    yield from _running(users)
+    with suppress(InputError):
+        yield _source(None)
+
+
+def _running(users: set[int]) -> Iterator[Source]:
+    """Yield the configuration of each nginx that one of these users has started with -c."""
+    for process in Path("/proc").glob("[0-9]*"):
+        with suppress(OSError):
+            title = os.fsdecode((process / "cmdline").read_bytes()).rstrip("\0 ")
+            if title.startswith(_MASTER) and process.stat().st_uid in users:
+                flags = dict(re.findall(r" -([cp]) ?(.+?)(?= -[a-zA-Z]|$)", title))
+                if "c" in flags:
+                    prefix = Path(flags["p"]) if "p" in flags else _default_prefix()
+                    if not prefix.is_absolute():
+                        prefix = (process / "cwd").resolve() / prefix
+                    yield Source(prefix / flags["c"], prefix)
+
+
+def _default_prefix() -> Path:
+    match = re.search(r"--prefix=(\S+)", _ask_nginx("-V"))
+    return Path(match[1] if match else "/usr/local/nginx")
+
+
+def _ask_nginx(flag: str) -> str:
+    """Return what nginx prints, or else why it could not be run."""
+    path = os.pathsep.join([os.environ.get("PATH", ""), "/usr/sbin", "/usr/local/sbin"])
+    command = [shutil.which("nginx", path=path) or "nginx", flag]
+    try:
+        done = subprocess.run(command, capture_output=True, timeout=_PATIENCE, check=False)
+    except (OSError, subprocess.TimeoutExpired) as error:
+        return str(error)
+    return os.fsdecode(done.stderr + done.stdout)

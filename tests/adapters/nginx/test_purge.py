@@ -1,0 +1,177 @@
+"""Purges beside real nginx, under keys of many forms."""
+
+import shutil
+import threading
+from concurrent.futures import ThreadPoolExecutor
+from pathlib import Path
+
+import pytest
+
+from socialcache.cli import main
+from tests.adapters.sidecar.rig import ask, wait_for
+
+PATH = "proxy_cache_path CACHE levels=1 keys_zone=z:1m inactive=1y;"
+PASS = "proxy_pass http://ORIGIN;"
+SLICE = "slice 600; proxy_set_header Range $slice_range;"
+
+
+def site(body, name="a.example", location="/"):
+    block = f"location {location} {{ proxy_cache z; {body} }}"
+    return f"server {{ listen LISTEN; server_name {name}; {block} }}"
+
+
+def misses(nginx, paths, host="a.example"):
+    return [path for path in paths if not nginx.get(path, {"Host": host}).hit]
+
+
+@pytest.mark.parametrize(
+    ("body", "configured"),
+    [
+        (PASS, True),
+        (PASS, False),
+        ("proxy_pass http://ORIGIN/bucket/;", True),
+        ("set $s3 http://ORIGIN/bucket; proxy_pass $s3$request_uri;", True),
+        (f"proxy_cache_key $scheme$proxy_host$request_uri; {PASS}", True),
+        (f"proxy_cache_key $scheme$request_method$host$request_uri; {PASS}", True),
+        (f"proxy_cache_key $scheme$request_method$host$request_uri; {PASS}", False),
+        (f"proxy_cache_key $host$uri$is_args$args$slice_range; {SLICE} {PASS}", True),
+        (f"proxy_cache_key $host$uri$is_args$args$slice_range; {SLICE} {PASS}", False),
+        (f'proxy_cache_key "$host$request_uri $cookie_user"; {PASS}', False),
+        (f"proxy_cache_key $request_uri:$http_host; {PASS}", True),
+        (f"proxy_cache_key $sent_http_a/b$host$request_uri; {PASS}", True),
+    ],
+)
+def test_a_purge_takes_a_url_as_viewers_know_it(stepped, body, configured):
+    nginx = stepped(10**6, own=PATH + site(body, location="/m/"), configured=configured)
+    paths = ["/m/a", "/m/a?x", "/m/ab", "/m/%C3%A9%20.jpg", "/m/b/1", "/m/b/2?x"]
+    misses(nginx, paths)
+    for url, gone in [
+        ("https://A.example/m/a", ["/m/a"]),
+        ("/m/a?x", ["/m/a?x"]),
+        ("http://a.example/m/é .jpg", ["/m/%C3%A9%20.jpg"]),
+        ("https://a.example/m/b/*", ["/m/b/1", "/m/b/2?x"]),
+        ("https://a.example/m/absent", []),
+        ("https://a.example/*", paths),
+    ]:
+        assert bool(nginx.purge(url)) == bool(gone)
+        assert nginx.agrees() and misses(nginx, paths) == gone
+
+
+def test_a_purge_drops_the_query_where_the_key_does(stepped):
+    nginx = stepped(own=PATH + site("proxy_pass http://ORIGIN/bucket$uri;"))
+    nginx.get("/a?x")
+    assert nginx.purge("https://a.example/a?y") == 1
+
+
+def test_a_purge_knows_the_key_of_a_unix_socket(stepped, tmp_path_factory):
+    socket = f"unix:{tmp_path_factory.mktemp('s')}/s"
+    text = site(f"proxy_pass http://{socket};").replace(
+        "} }", f"}} location /b {{ proxy_cache z; proxy_pass http://{socket}:/c; }} }}"
+    )
+    nginx = stepped(own=f"{PATH} {text} server {{ listen {socket}; location / {{ {PASS} }} }}")
+    nginx.hits(["a", "b1", "d"])
+    assert [nginx.purge(f"https://a.example/{path}") for path in ("a", "b1", "a")] == [1, 1, 0]
+
+
+@pytest.mark.parametrize(
+    ("text", "configured"),
+    [
+        (site(f"proxy_cache_key $scheme://$host$request_uri; {PASS}", "_"), True),
+        (site(f"proxy_cache_key $scheme$host$request_uri; {PASS}", "_"), False),
+        (
+            site("proxy_pass http://ORIGIN/1/;")
+            + site("proxy_pass http://ORIGIN/2/;", r"*.a.example ~^(?<x>a)a\.example$"),
+            True,
+        ),
+    ],
+)
+def test_a_purge_leaves_other_sites_alone(stepped, text, configured):
+    nginx, others = stepped(10**6, own=PATH + text, configured=configured), ["aa", "b.a"]
+    for host in ("a", *others):
+        misses(nginx, ["/1", "/2"], f"{host}.example")
+    assert [nginx.purge(f"https://a.example/{path}") for path in "1*"] == [1, 1]
+    assert not any(misses(nginx, ["/1", "/2"], f"{host}.example") for host in others)
+    assert nginx.purge("https://aa.example/1") == 1 and nginx.purge("/2")
+
+
+@pytest.mark.parametrize(
+    ("body", "configured", "shown"),
+    [
+        ("proxy_pass http://ORIGIN/bucket$uri;", False, "/bucket/m/a'"),
+        (f"proxy_cache_key origin.example$uri; {PASS}", False, "'origin.example/m/a'"),
+        (f"rewrite ^/m/(.*) /files/$1 break; {PASS}", True, "/files/a'"),
+        (f"proxy_cache_key id$arg_id; {PASS}", True, "'id'"),
+        (f"proxy_cache_key id$arg_id; {PASS}", False, "'id'"),
+    ],
+)
+def test_a_purge_that_cannot_find_the_keys_fails_and_shows_one(stepped, body, configured, shown):
+    nginx = stepped(own=PATH + site(body), configured=configured)
+    nginx.get("/m/a")
+    for url in ("https://a.example/m/a", "https://a.example/m/*"):
+        with pytest.raises(OSError, match=shown):
+            nginx.purge(url)
+    assert nginx.get("/m/a").hit
+    if "/" in shown:
+        assert nginx.purge(shown[shown.index("/") : -1]) == 1
+
+
+def test_a_purge_fails_if_the_keys_are_not_those_of_the_configuration(stepped):
+    nginx = stepped(own=PATH + site(f"proxy_cache_key old$uri; {PASS}"))
+    nginx.get("/a")
+    nginx.conf.write_text(nginx.conf.read_text().replace("old$uri", "new$uri"))
+    nginx.sweep()
+    with pytest.raises(OSError, match="old/a"):
+        nginx.purge("https://a.example/a")
+
+
+@pytest.mark.parametrize("held_back", ["body", "head"])
+@pytest.mark.parametrize("url", ["/a", "/*"])
+def test_a_purge_covers_the_fetches_in_flight(stepped, monkeypatch, held_back, url):
+    nginx, purged = stepped(own=PATH + site(PASS)), threading.Event()
+    handler = nginx.origin.RequestHandlerClass
+    if held_back == "head":
+        respond = handler.send_response
+        monkeypatch.setattr(handler, "send_response", lambda *a: purged.wait(60) and respond(*a))
+    nginx.origin.flowing.clear()
+    with ThreadPoolExecutor() as pool:
+        viewer = pool.submit(ask, nginx.port, "/a")
+        wait_for(lambda: nginx.origin.fetches["/a"])
+        assert nginx.purge(url) == 0
+        purged.set(), nginx.origin.flowing.set()
+        assert len(viewer.result().body) == 1000
+    wait_for(lambda: nginx.finish() or nginx.host.requests["miss"])
+    assert not nginx.files() and not nginx.get("/a").hit
+    wait_for(lambda: nginx.get("/a").hit, pause=0.1)
+
+
+@pytest.mark.parametrize("temporary", ["on", "off"])
+def test_with_no_process_the_command_reads_the_folder(stepped, capsys, temporary):
+    path = PATH.replace(";", f" use_temp_path={temporary};")
+    nginx = stepped(own=path + site(f"proxy_cache_key $uri$slice_range; {SLICE} {PASS}"))
+    nginx.detach()
+    nginx.origin.objects["/v/1"] = 1000, {"Vary": "Flavour"}
+    for path, flavour in [("/v/1", "a"), ("/v/1", "b"), ("/v/12", ""), ("/w", "")]:
+        nginx.get(path, {"Flavour": flavour})
+    # What a fetch in flight has written so far.
+    [stored, *_] = (path for path in nginx.files() if b"KEY: /v/12" in Path(path).read_bytes())
+    draft = nginx.prefix / "temp/0000000099" if temporary == "on" else f"{stored}.0000000099"
+    shutil.copy(stored, draft)
+    for url in ("https://a.example/v/1", "/v/*", "/v/*"):
+        assert main([*nginx.command, "--purge", url]) == 0
+    printed, said = capsys.readouterr()
+    assert printed == "Purged 4.\nPurged 3.\nPurged 0.\n" and "fetch in flight" in said
+    assert len(nginx.files()) == 2 and nginx.get("/w").hit
+
+
+def test_a_file_that_cannot_be_deleted_fails_the_purge_and_is_tried_again(stepped, monkeypatch):
+    def refuse(*_, **__):
+        raise PermissionError(13, "Permission denied")
+
+    nginx = stepped()
+    nginx.get("/a")
+    with monkeypatch.context() as patch, pytest.raises(OSError, match="may be incomplete"):
+        patch.setattr("os.unlink", refuse)
+        nginx.purge("/a")
+    assert "cannot delete" in nginx.host.trouble
+    nginx.sweep()
+    assert not nginx.files() and nginx.host.trouble is None

@@ -1,0 +1,148 @@
+"""What a new process knows of the folder."""
+
+import os
+import shutil
+import sqlite3
+import time
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+from socialcache.errors import InputError
+from socialcache_adapters.nginx.folder import Folder
+from tests.adapters.sidecar.rig import hinted
+
+from .rig import BLOCK
+
+
+def state_file(nginx):
+    [file] = (nginx.prefix / "state").glob("*.sqlite")
+    return file
+
+
+@pytest.mark.parametrize("policy", ["lru", "socialcache", "adaptive"])
+def test_a_restart_keeps_the_order_and_the_learning_and_opens_no_file(stepped, monkeypatch, policy):
+    nginx = stepped(10 * BLOCK, policy)
+    nginx.hits("abcdefghij" + "abc" * 20)
+    learned = nginx.evictor.held.learned()
+    nginx.save()
+    with monkeypatch.context() as patch:
+        patch.setattr(Folder, "read", None)
+        nginx.attach(10 * BLOCK, policy)
+    assert nginx.agrees() and nginx.evictor.held.learned() == learned
+    nginx.hits("klmno")
+    assert all(nginx.hits("abc")) and nginx.purge("/a") == 1 and not nginx.warnings
+
+
+def test_another_policy_and_capacity_take_over_the_order_and_hints(stepped):
+    nginx = stepped(10**6, "adaptive")
+    nginx.origin.objects["/a"] = hinted(1000)
+    nginx.hits("abcdecb")
+    nginx.save()
+    nginx.attach(3 * BLOCK, "socialcache")
+    assert nginx.agrees() and all(nginx.hits("abc"))
+
+
+def test_what_changed_since_the_last_save_is_made_up_for(stepped):
+    nginx = stepped(10**6)
+    nginx.origin.objects["/grown"] = 1000, {"X-Accel-Expires": "@1"}
+    nginx.hits(["kept", "grown", "purged"])
+    nginx.save()
+    nginx.purge("/purged"), nginx.get("/unsaved")
+    nginx.detach()
+    nginx.origin.objects["/grown"] = 9000, {}
+    time.sleep(0.02)  # A file's time is as coarse as the kernel's tick.
+    nginx.hits(["grown", "unseen"])
+    nginx.attach(10**6)
+    assert nginx.agrees() and nginx.purge("/*") == 4 and not nginx.files()
+
+
+def test_with_no_state_the_files_give_their_ages_and_hints(stepped):
+    nginx = stepped(10**6)
+    nginx.origin.objects["/a"] = hinted(1000)
+    for age, path in zip((50, 10, 40, 20, 30), "abcde", strict=True):
+        before = nginx.files()
+        nginx.get(f"/{path}")
+        [file] = nginx.files().keys() - before
+        os.utime(file, (time.time() - age,) * 2)
+    nginx.attach(3 * BLOCK, "socialcache")
+    assert nginx.agrees() and len(nginx.files()) == 3 and all(nginx.hits("abd"))
+
+
+@pytest.mark.parametrize("saved", [False, True])
+def test_requests_count_during_the_load_and_are_not_pushed_out_by_it(stepped, saved):
+    nginx = stepped(10**6, printing=["--levels", "none"])
+    nginx.hits("abcdefgh")
+    if saved:
+        nginx.save()
+    nginx.attach(load=False)
+    steps = nginx.host.load()
+    next(steps)
+    nginx.origin.objects["/huge"] = 20_000, {}
+    assert nginx.hits(["a", "new", "huge", "huge", "a"]) == [True, False, False, False, True]
+    nginx.finish(steps)
+    nginx.finish([nginx.evictor.loaded()])
+    assert nginx.agrees() and len(nginx.files()) == 3
+    assert nginx.hits(["x", "y", "a", "new"]) == [False, False, True, False]
+
+
+@pytest.mark.parametrize(
+    "damage",
+    [
+        "UPDATE objects SET records = '[[1'",
+        'UPDATE objects SET records = \'[[1, 2], [[], "zz"], [3, "00"]]\'',
+        "UPDATE objects SET histories = x'01'",
+        "UPDATE learned SET state = '[]'",
+        "PRAGMA user_version = 99",
+        slice(0, 100),
+        slice(4096, None),
+    ],
+    ids=str,
+)
+def test_a_damaged_state_costs_only_the_order(stepped, damage):
+    nginx = stepped(policy="adaptive")
+    nginx.hits("abc")
+    nginx.save()
+    nginx.detach()
+    file = state_file(nginx)
+    if isinstance(damage, str):
+        with closing(sqlite3.connect(file)) as database, database:
+            database.execute(damage)
+    else:
+        content = bytearray(file.read_bytes())
+        content[damage] = b"x" * len(content[damage])
+        file.write_bytes(content)
+    nginx.attach(policy="adaptive")
+    assert nginx.agrees() and nginx.purge("/a") == 1
+    nginx.sweep(), nginx.save()
+    nginx.attach(policy="adaptive")
+    assert nginx.purge("/*") == 2 and bool(nginx.warnings) == ("99" in str(damage))
+
+
+def test_a_purge_is_whole_while_the_state_cannot_be_written(stepped):
+    nginx = stepped(10**7)
+    nginx.host.state.execute("PRAGMA max_page_count = 1")
+    nginx.hits(f"{number}/{'x' * 900}" for number in range(20))
+    assert "cannot keep the state" in nginx.warnings[0] and nginx.purge("/1*") == 11
+    nginx.host.state.execute("PRAGMA max_page_count = 10000")
+    nginx.sweep(), nginx.save()
+    nginx.attach(10**7)
+    assert nginx.agrees() and nginx.purge("/*") == 9
+
+
+def test_a_state_folder_that_cannot_be_used_is_a_warning(stepped):
+    nginx = stepped()
+    nginx.detach()
+    shutil.rmtree(nginx.prefix / "state")
+    Path(nginx.prefix, "state").touch()
+    nginx.attach()
+    nginx.hits("abcd")
+    nginx.save()
+    assert "--state" in nginx.warnings[0] and nginx.purge("/*") == 3
+
+
+def test_only_one_process_evicts_in_a_folder(stepped):
+    nginx = stepped()
+    with pytest.raises(InputError, match="already following"):
+        Folder(nginx.cache, print).lock()
