@@ -49,7 +49,13 @@ static int claim(PyObject *module) {
     return -1;
 }
 
-static PyModuleDef_Slot slots[] = {{Py_mod_exec, claim}, {0, NULL}};
+static PyModuleDef_Slot slots[] = {
+    {Py_mod_exec, claim},
+#ifdef Py_GIL_DISABLED
+    {Py_mod_gil, Py_MOD_GIL_NOT_USED},
+#endif
+    {0, NULL},
+};
 static PyModuleDef definition = {PyModuleDef_HEAD_INIT, .m_name = "once", .m_slots = slots};
 
 PyMODINIT_FUNC PyInit_once(void) { return PyModuleDef_Init(&definition); }

@@ -8,7 +8,7 @@ from typing import Any
 
 from benchmarks.contenders import Peer, Spoilt, traces
 from benchmarks.experiment import JOBS, data, print_table
-from benchmarks.real import SHOWN, follower_counts, real_requests
+from benchmarks.real import SHOWN, aims, follower_counts, real_requests
 from socialcache import sim
 from socialcache.policies.table import lookup
 from socialcache.sim.report.charts import bar_chart
@@ -66,6 +66,7 @@ def public_trace() -> None:
 
 if __name__ == "__main__":
     means = real_requests()
+    aims()
     follower_counts()
     four_traces()
     public_trace()

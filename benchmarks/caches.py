@@ -2,7 +2,8 @@
 
 import random
 from collections.abc import Callable, Iterable
-from functools import cache, partial
+from functools import cache
+from importlib.metadata import version
 from itertools import accumulate
 from typing import Any, NamedTuple
 
@@ -33,9 +34,25 @@ def _tlru(size: int) -> Any:
     return cachetools.TLRUCache(size, lambda key, value, now: now + 3600 + hash(key) % 16)
 
 
-class _Theine(theine.Cache):
+class _Theine1(theine.Cache):
+    """Before version 2, which cannot be installed beside mitmproxy 11."""
+
     __getitem__ = theine.Cache.get
     __setitem__ = theine.Cache.set
+
+    def __init__(self, size: int) -> None:
+        super().__init__("tlfu", size)
+
+
+class _Theine2(theine.Cache):
+    __getitem__ = theine.Cache.get
+    __setitem__ = theine.Cache.set
+
+    def __init__(self, size: int) -> None:
+        super().__init__(size, nolock=True)  # No other contender in Python takes a lock.
+
+    def get(self, key: int) -> Any:
+        return self[key][0]
 
 
 # An entry lives for about a microsecond for each entry in the cache. Boosts on that scale keep the
@@ -44,14 +61,16 @@ _LIFE = 2e-7
 
 CONTENDERS = {
     PEER: Contender(cachetools.LRUCache),
+    "SocialCachePolicy, no hints": Contender(SocialCachePolicy),
     "SocialCachePolicy": Contender(SocialCachePolicy, lambda x, n: round_boost(x) * n * _LIFE),
     "SocialCachePolicy, 4,096 boosts": Contender(SocialCachePolicy, lambda x, n: x * n * _LIFE),
     "LRUSocialPolicy": Contender(LRUSocialPolicy, lambda x, n: x),
+    "AdaptiveSocialPolicy, no hints": Contender(AdaptiveSocialPolicy),
     "AdaptiveSocialPolicy": Contender(AdaptiveSocialPolicy, lambda x, n: round_boost(x)),
     "cachetools.LFUCache": Contender(cachetools.LFUCache),
     "cachetools.TLRUCache": Contender(_tlru),
     "cachebox.LRUCache": Contender(cachebox.LRUCache),
-    "theine": Contender(partial(_Theine, "tlfu")),
+    "theine": Contender(_Theine1 if version("theine").startswith(("0.", "1.")) else _Theine2),
 }
 
 
@@ -76,10 +95,14 @@ def store(cache: Any, hints: list[Hint], keys: Iterable[int]) -> None:
             cache[key] = 1
 
 
-def serve(cache: Any, hints: list[Hint], keys: Iterable[int]) -> None:
+def serve(cache: Any, hints: list[Hint], keys: Iterable[int]) -> int:
+    """Store each key that misses, and return how many did."""
+    misses = 0
     for key in keys:
         if cache.get(key) is None:
+            misses += 1
             if hints:
                 cache.put(key, 1, hints[key % HINTS])
             else:
                 cache[key] = 1
+    return misses

@@ -1,13 +1,13 @@
-"""The adaptive policy beside libCacheSim's on real requests: missed bytes over LRU's."""
+"""The adaptive policy beside libCacheSim's on real requests: what it misses, over LRU's."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from statistics import geometric_mean, mean
-from typing import Any
+from typing import Any, NamedTuple
 
 from benchmarks.contenders import Peer, Spoilt
 from benchmarks.experiment import data, print_table
 from socialcache import sim
-from socialcache.policies.table import lookup
+from socialcache.policies.table import MINIMIZE, lookup
 
 # Capacities, in thousandths of a trace's distinct bytes.
 SHARES = {
@@ -23,6 +23,12 @@ SHARES = {
     "weibo": (10, 100),
     "block-cloudphysics": (1, 10, 100),
 }
+REAL_SIZES = {
+    "bu-web": (1, 10, 100),
+    "edgar": (1, 10, 100),
+    "epa-1995": (10, 100),
+    "kuairand-2022": (10, 100),
+}
 DISK = "block-cloudphysics"
 WITH_FOLLOWERS = ("sample-2019", "user-conf")
 SEEDS = range(10)
@@ -32,31 +38,71 @@ PEERS = SHOWN | {name: Peer(name) for name in ("LeCaR", "LIRS", "TwoQ")}
 Ratios = dict[str, float]
 
 
-def cases(names: Iterable[str], recipes: Mapping[str, Any]) -> Iterator[tuple[str, str, Ratios]]:
-    for name in names:
+class Case(NamedTuple):
+    trace: str
+    capacity: str
+    bytes: Ratios
+    requests: Ratios
+
+
+def cases(shares: Mapping[str, tuple[int, ...]], recipes: Mapping[str, Any]) -> Iterator[Case]:
+    for name in shares:
         requests = list(sim.read_trace(data(f"real/{name}.csv.gz")))
         distinct = sum({request.key: request.size for request in requests}.values())
-        for share in SHARES[name]:
+        for share in shares[name]:
             setup = sim.Setup(topology="single", capacity=f"{distinct * share // 1000}B")
             run = sim.simulate(requests, recipes, setup)
-            ratios = {each.policy: each.fill_bytes / run["lru"].fill_bytes for each in run.results}
-            yield name, f"{share / 10:g}%", ratios
+            yield Case(
+                name,
+                f"{share / 10:g}%",
+                {each.policy: each.fill_bytes / run["lru"].fill_bytes for each in run.results},
+                {
+                    each.policy: each.fill_requests / run["lru"].fill_requests
+                    for each in run.results
+                },
+            )
 
 
-def row(name: str, share: str, ratios: Ratios) -> list[str]:
-    best = min(["lru", *PEERS], key=ratios.__getitem__)
-    figures = (f"{ratios[policy]:.3f}" for policy in ["adaptive", *SHOWN])
-    return [name, share, *figures, f"{best} {ratios[best]:.3f}"]
+def overall(results: list[Case]) -> Case:
+    return Case(
+        f"Geometric mean of {len(results)}",
+        "",
+        {name: geometric_mean(case.bytes[name] for case in results) for name in results[0].bytes},
+        {
+            name: geometric_mean(case.requests[name] for case in results)
+            for name in results[0].bytes
+        },
+    )
+
+
+def both(case: Case, policy: str) -> str:
+    return f"{case.bytes[policy]:.3f}, {case.requests[policy]:.3f}"
 
 
 def real_requests() -> Ratios:
     """Print every case, and return each policy's geometric mean over all but the disk's."""
     results = list(cases(SHARES, {"adaptive": lookup("adaptive"), **PEERS}))
-    print_table(["Trace", "Capacity", "adaptive", *SHOWN, "Best peer"], (row(*r) for r in results))
-    web = [ratios for name, _, ratios in results if name != DISK]
-    means = {name: geometric_mean(r[name] for r in web) for name in ["adaptive", *PEERS, "lru"]}
-    print_table([f"Mean of {len(web)}", *means], [["", *(f"{x:.4f}" for x in means.values())]])
-    return means
+    web, rows = overall([case for case in results if case.trace != DISK]), []
+    for case in [*results, web]:
+        best = min(["lru", *PEERS], key=case.bytes.__getitem__)
+        figures = [both(case, "adaptive"), *(f"{case.bytes[name]:.3f}" for name in SHOWN)]
+        rows.append([case.trace, case.capacity, *figures, f"{best} {case.bytes[best]:.3f}"])
+    print_table(["Trace", "Capacity", "adaptive: bytes, requests", *SHOWN, "Best peer"], rows)
+    return web.bytes
+
+
+def aims() -> None:
+    """Print bytes and requests for each ``minimize``, on the traces whose sizes are real."""
+    recipes: dict[str, Any] = {aim: lookup("adaptive", minimize=aim) for aim in MINIMIZE}
+    recipes |= {"SIEVE": SHOWN["SIEVE"], "GDSF": Peer("GDSF")}
+    results = list(cases(REAL_SIZES, recipes))
+    print_table(
+        ["Trace", "Capacity", *recipes],
+        (
+            [case.trace, case.capacity, *(both(case, name) for name in recipes)]
+            for case in [*results, overall(results)]
+        ),
+    )
 
 
 def follower_counts() -> None:
@@ -64,7 +110,7 @@ def follower_counts() -> None:
     hows = ("as given", "no boosts")
     recipes = {f"{how} {seed}": Spoilt(how, seed) for how in hows for seed in SEEDS}
     rows = []
-    for name, share, ratios in cases(WITH_FOLLOWERS, recipes):
+    for name, share, ratios, _ in cases({name: SHARES[name] for name in WITH_FOLLOWERS}, recipes):
         gain = mean(ratios[f"no boosts {seed}"] - ratios[f"as given {seed}"] for seed in SEEDS)
         rows.append([name, share, f"{100 * gain:.2f}"])
     print_table(["Trace", "Capacity", "Points that follower counts save"], rows)

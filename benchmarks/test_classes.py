@@ -1,4 +1,4 @@
-"""Speed and memory of the drop-in classes, beside their peers."""
+"""Speed, hit ratio and memory of the drop-in classes, beside their peers."""
 
 import gc
 import random
@@ -7,7 +7,7 @@ import tracemalloc
 from collections.abc import Callable, Sequence
 from functools import partial
 from operator import truediv
-from statistics import median
+from statistics import mean, median
 from typing import Any
 
 import cachetools
@@ -27,6 +27,7 @@ pytestmark = [
 ]
 
 Loop = Callable[[Sequence[int]], object]
+"""It may return how many of the keys missed."""
 Timed = Callable[[str, Callable[[str], Loop], Sequence[int]], None]
 
 
@@ -53,11 +54,17 @@ def timed(benchmark: Any, record: Record, name: str, size: int) -> Timed:
             peer_times.append(time.process_time() - start)
             return (part,), {}
 
+        loop, misses = loop_of(name), []
         benchmark.group = f"{title}, {size:,} entries"
-        benchmark.pedantic(loop_of(name), setup=setup, rounds=ROUNDS, warmup_rounds=ROUNDS)
+        benchmark.pedantic(
+            lambda part: misses.append(loop(part)), setup=setup, rounds=ROUNDS, warmup_rounds=ROUNDS
+        )
         times = benchmark.stats["data"]
         ratio = median(map(truediv, times, peer_times[ROUNDS:]))
         figure = f"{median(times) / STEPS * 1e9:,.0f} ns" if name == PEER else f"{ratio:.2f} x"
+        if isinstance(misses[0], int):
+            hit_ratio = benchmark.extra_info["hit_ratio"] = 1 - mean(misses[ROUNDS:]) / STEPS
+            figure += f", {hit_ratio:.1%} hits"
         record(title, name, size, figure)
 
     return run

@@ -1,20 +1,14 @@
 """Where a cache's state lives: in its store, which stands in for the fields of ``Cache``."""
 
 from datetime import timedelta
-from functools import cached_property
 from typing import Any, ClassVar, Self
 
-from ..legacy.pickles import upgrade
+from ..legacy.pickles import upgrade, upgrade_on_first_use
 from . import pickles
 from .policy import K, Policy, Timer, V
 from .settings import Setting
 from .store import Store
 from .views import Field
-
-
-def _unpickle(cache: Any) -> Store:
-    saved = vars(cache).pop("__saved__", None)
-    return upgrade(cache) if saved is None else pickles.load(type(cache), saved)
 
 
 class StoreBacked(Policy[K, V]):
@@ -31,9 +25,8 @@ class StoreBacked(Policy[K, V]):
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
         cls.__ours__ = cls.__module__.startswith("socialcache.")
-        if not cls.__ours__:  # Its own __setstate__ need not call ours.
-            cls.__store__ = late = cached_property(_unpickle)  # type: ignore[assignment]
-            late.__set_name__(cls, "__store__")
+        if cls.__setstate__ is not StoreBacked.__setstate__:
+            upgrade_on_first_use(cls)
 
     def __copy__(self) -> Self:
         clone = type(self).__new__(type(self))
@@ -42,11 +35,12 @@ class StoreBacked(Policy[K, V]):
         return clone
 
     def __getstate__(self) -> Any:
-        saved = pickles.save(self.__store__)
+        store = self.__store__
         state: Any = super().__getstate__()
+        if type(self).__setstate__ is not StoreBacked.__setstate__:
+            return state  # A subclass's own might not load plain data, so the store pickles itself.
         attributes, slots = state if isinstance(state, tuple) else (state, None)
-        attributes = attributes | {"__saved__": saved}
-        del attributes["__store__"]
+        attributes = attributes | {"__store__": pickles.save(store)}
         return (attributes, slots) if slots else attributes
 
     def __setstate__(self, state: Any) -> None:
@@ -55,7 +49,9 @@ class StoreBacked(Policy[K, V]):
         for name, value in slots.items():
             setattr(self, name, value)
         if "__store__" not in attributes:
-            self.__store__ = _unpickle(self)
+            self.__store__ = upgrade(self)
+        elif isinstance(saved := attributes["__store__"], dict):
+            self.__store__ = pickles.load(type(self), saved)
 
     # Cache's own methods read these, and subclasses call them, as in Cache.__getitem__(self, key).
 

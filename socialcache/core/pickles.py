@@ -52,6 +52,7 @@ def _reduce(store: Store) -> tuple[Any, ...]:
     return load, (store.settings.policy, save(store))
 
 
-# A subclass's own __getstate__ may hand over its __dict__, with the store still in it.
+# A subclass that pickles itself hands over its __dict__, with the store in it. Its pickles then
+# name ``load``, which must stay where it is.
 for each in (Store, ExpiringStore, twin(Store), twin(ExpiringStore)):
     copyreg.pickle(each, _reduce)

@@ -49,11 +49,13 @@ class Setting(Generic[T]):
         self._owner, self._name = owner, name
 
     def __get__(self, cache: Any, cls: type) -> T:
+        own = {} if cache is None else vars(cache)
+        mixins = super(self._owner, cls if cache is None else cache)
         value: T
-        if cache is not None and self._name in vars(cache):
-            value = vars(cache)[self._name]
-        elif hasattr(mixins := super(self._owner, cls), self._name) or cache is None:
-            value = getattr(mixins if cache is None else super(self._owner, cache), self._name)
+        if self._name in own:
+            value = own[self._name]
+        elif cache is None or hasattr(mixins, self._name):
+            value = getattr(mixins, self._name)
         else:
             value = getattr(cache.__store__.settings, self._name)
         return value
@@ -63,9 +65,7 @@ class Setting(Generic[T]):
         ttl = None if store is None else store.settings.ttl
         misleading = self._name == "ttl" and ttl is not None and value != ttl
         if misleading or cache.__ours__:
-            raise AttributeError(
-                f"{self._name} cannot be changed: give it when you build the cache"
-            )
+            raise AttributeError(f"{self._name} cannot be changed once a cache is built")
         vars(cache)[self._name] = value
 
     def __delete__(self, cache: Any) -> None:

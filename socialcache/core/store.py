@@ -158,7 +158,7 @@ class Store:
     def _admits(self, entry: Entry, hint: Hint) -> bool:
         entry.tick = self._tick + 1
         self._set_capacity(entry)
-        self.order.shortfall = 1 - float(self.maxsize - entry.size) / float(self.currsize or 1)
+        self.order.shortfall = 1 - (self._room - float(entry.size)) / float(self.currsize or 1)
         admitted = not self._begin() or self.order.admits(entry, hint)
         self._changing -= 1
         return admitted

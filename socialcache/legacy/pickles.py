@@ -4,6 +4,7 @@ There are two layouts. In the first, a cache had ``_entries``. In the second, it
 """
 
 import math
+from functools import cached_property
 from operator import attrgetter
 from types import SimpleNamespace
 from typing import Any
@@ -38,6 +39,12 @@ def upgrade(cache: Any) -> Store:
     if "_OrderedPolicy__store" in attributes:
         return _second_layout(cache, maxsize, bases)
     return _first_layout(cache, maxsize, bases)
+
+
+def upgrade_on_first_use(policy: Any) -> None:
+    """Provide for a subclass whose own ``__setstate__`` leaves the old attributes as they are."""
+    policy.__store__ = store = cached_property(upgrade)
+    store.__set_name__(policy, "__store__")
 
 
 def _second_layout(cache: Any, maxsize: float, bases: set[str]) -> Store:

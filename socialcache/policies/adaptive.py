@@ -25,9 +25,7 @@ from ..hint import Hint
 MINIMIZE: Final = {"bytes": 1.0, "requests": 0.0, "both": 0.75}
 """A miss costs its bytes to this power."""
 
-_LARGE: Final = (
-    0.02  # A newcomer that displaces this share of the cache is weighed against all of it.
-)
+_LARGE: Final = 0.02  # A newcomer that displaces this share of a cache is weighed against it all.
 _FEWEST_ENTRIES: Final = 4  # Even an empty cache remembers, and measures time, as one of this size.
 _MAX_AGE: Final = 1000  # In turnovers. A forged age must not carry the model far from its data.
 _MIB: Final = 2.0**20
@@ -36,7 +34,7 @@ _EAGER_SAMPLES: Final = 4096
 _LONGEST_INTERVAL: Final = 16
 
 # What a pickle keeps.
-_FEATURES: Final = ("last", "age", "frequency", "long_frequency", "rank", "offset")
+_PAST: Final = ("last", "age", "frequency", "long_frequency", "rank", "offset")
 _NUMBERS: Final = ("sized", "power", "until_training", "mean_saving")
 _PARTS: Final = ("model", "ranks", "rate", "ghosts", "candidates")
 
@@ -122,7 +120,7 @@ class _Order(Order[History]):
 
     def save(self, entries: list[History]) -> Any:
         return {
-            "entries": to_columns(entries, *_FEATURES, "saving", "index", "requested", "protected"),
+            "entries": to_columns(entries, *_PAST, "saving", "index", "requested", "protected"),
             **{name: getattr(self, name) for name in _NUMBERS},
             **{name: getattr(self, name).save() for name in _PARTS},
             "random": self.random.getstate(),
@@ -163,7 +161,7 @@ class _Order(Order[History]):
         else:
             entry.saving = log(1 + saved) - log(float(entry.size))
             self.mean_saving += (entry.saving - self.mean_saving) / 16
-        if self.power != 1:
+        if self.power != 1:  # Count the logarithm of its bytes only in part.
             entry.saving -= (1 - self.power) * (entry.saving + log(float(entry.size or 1)))
 
     def _train(self, requested: History) -> None:

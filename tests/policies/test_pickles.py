@@ -21,6 +21,12 @@ class Slotted(SocialCachePolicy):
     __slots__ = ("label",)
 
 
+class Rebuilt(SocialCachePolicy):
+    def __setstate__(self, state):
+        self.__init__(0)
+        vars(self).update(state)
+
+
 def our_names(data):
     class Watching(pickle.Unpickler):
         def find_class(self, module, name):
@@ -73,13 +79,13 @@ def test_an_earlier_pickle_keeps_its_times_of_expiry(release):
 
 def test_a_later_version_is_refused():
     state = SocialCachePolicy(1).__getstate__()
-    state["__saved__"]["version"] = 2
+    state["__store__"]["version"] = 2
     with pytest.raises(ValueError, match="version 2"):
         SocialCachePolicy.__new__(SocialCachePolicy).__setstate__(state)
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda cache: pickle.loads(pickle.dumps(cache))])
-@pytest.mark.parametrize("policy", [Locked, Slotted])
+@pytest.mark.parametrize("policy", [Locked, Slotted, Rebuilt])
 def test_a_subclass_keeps_what_is_its_own(policy, clone):
     source = filled(policy)
     source.label = "changed"
