@@ -8,7 +8,6 @@ from ..policies import adaptive, bingo, lru_social, social  # noqa: F401
 
 _GONE = {
     "core.clock": ["_Steady"],
-    "policies.adaptive": ["_Crowd"],
     "policies.bingo": ["_score"],
     "policies.clock": ["_Steady"],
     "policies.demand": ["Demand", "History", "Pace", "Ranks"],
@@ -18,20 +17,24 @@ _GONE = {
 }
 
 
-class _Remains(list[Any]):
-    """An object of a class that is gone, with its attributes, and its members if it had any."""
+class _Remains:
+    """An object of a class that is gone, with its attributes, and its members if it was a ring."""
 
     expires = None
-    __hash__ = object.__hash__  # type: ignore[assignment]
 
     def __setstate__(self, state: Any) -> None:
         for part in state if isinstance(state, tuple) else [state]:
             if isinstance(part, list):
-                self.extend(part)
+                self.members = part
             elif part:
                 vars(self).update(part)
 
 
+class _Crowd(list[Any]):
+    """The same, for a list."""
+
+
+vars(adaptive)["_Crowd"] = _Crowd
 for path, names in _GONE.items():
     module = sys.modules.setdefault(f"socialcache.{path}", ModuleType(f"socialcache.{path}"))
     vars(module).update(dict.fromkeys(names, _Remains))

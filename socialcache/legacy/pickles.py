@@ -102,7 +102,7 @@ def _put_by_last_use(store: Any, old: Any) -> None:
 
 def _put_by_label(store: Store, old: Any) -> None:
     """LRU-Social kept only labels, so each entry gets the boost that its label has left."""
-    for rung in old._ladder:
+    for rung in old._ladder.members:
         for serial in sorted(rung.entries):
             _put(store, rung.entries[serial], 0.0)
     c = old._maxsize * len(old._entries) / old._currsize if old._currsize else math.inf

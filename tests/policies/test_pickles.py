@@ -12,7 +12,7 @@ from tests.policies import pickles
 from tests.policies.contract import churn, drain
 from tests.policies.pickles import BOOSTS, Locked, filled
 
-RELEASES = ["cce35fb", "5437730", "5437730-compiled", "version-1"]
+RELEASES = ["cce35fb", "5437730-protocol-0", "5437730", "5437730-compiled", "version-1"]
 WRITTEN = [(release, name) for release in RELEASES for name in pickles.read(release)]
 PROTOCOLS = range(pickle.HIGHEST_PROTOCOL + 1)
 

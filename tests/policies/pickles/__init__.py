@@ -56,11 +56,11 @@ def filled(policy, **options):
     return cache
 
 
-def write(release, more=()):
+def write(release, more=(), protocol=None):
     """Write each cache's pickle, with its items and the order in which it would evict them."""
     records = {}
     for name, cache in [*((policy.__name__, filled(policy)) for policy in POLICIES), *more]:
-        data, items = pickle.dumps(cache), dict(cache.items())
+        data, items = pickle.dumps(cache, protocol), dict(cache.items())
         records[name] = data, items, [cache.popitem()[0] for _ in items]
     Path(__file__).with_name(f"{release}.xz").write_bytes(lzma.compress(pickle.dumps(records)))
 
