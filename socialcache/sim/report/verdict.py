@@ -195,7 +195,7 @@ def _next_step(simulation: Simulation) -> Iterator[str]:
     minimize = minimize or simulation.minimize
     if name == table.DEFAULT and minimize != table.MINIMIZE[0]:
         flags += f" --minimize {minimize}"
-    varnish = "" if simulation.slice else f"\n  socialcache varnish --dry-run{flags}"
+    varnish = "" if simulation.slice else f"\n  socialcache varnish --dry-run --workdir DIR{flags}"
     yield (
         f"Next, measure {name} on your own cache, in a dry run that changes nothing:\n"
         f"  {_DRY_RUN}{flags}{varnish}"
