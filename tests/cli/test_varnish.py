@@ -1,3 +1,5 @@
+import re
+
 import pytest
 
 from socialcache.cli import main
@@ -15,6 +17,14 @@ def test_prints_the_upstream_and_hides_the_hint_at_the_edge(monkeypatch, capsys,
     assert ("unset resp.http.social-priority;" in printed) != inner
 
 
+def test_the_lines_to_include_leave_the_key_and_the_request_alone(monkeypatch, capsys):
+    monkeypatch.setenv("SOCIALCACHE_PURGE_TOKEN", "@hide@\\1")
+    assert main(["varnish", "--print-config"]) == 0
+    printed = capsys.readouterr().out
+    assert '"Bearer @hide@\\1"' in printed and "import xkey;" in printed
+    assert not re.search(r"vcl_hash|restart|^backend|set (be)?req\.(url|http\.Host)", printed, re.M)
+
+
 @pytest.mark.parametrize(
     ("options", "token", "message"),
     [
@@ -22,11 +32,12 @@ def test_prints_the_upstream_and_hides_the_hint_at_the_edge(monkeypatch, capsys,
         (RUN, "", "set SOCIALCACHE_PURGE_TOKEN"),
         (PRINT, 'a") {} #', "no double quote"),
         (PRINT, "a\nb", "printable ASCII"),
-        (["--print-config"], "a", "needs --upstream"),
+        (["--print-config"], "", "set SOCIALCACHE_PURGE_TOKEN"),
         ([*PRINT, "--upstream", "https://127.0.0.1"], "a", "cannot speak TLS"),
         ([*RUN, "--inner"], "a", "add --print-config"),
         (RUN[2:], "a", "--workdir is required"),
-        (RUN[:4], "a", "--capacity is required"),
+        ([*RUN, "--purge", "a.example"], "a", "is not a URL"),
+        ([*RUN, "--purge", "/a", "--dry-run"], "a", "does not go with --dry-run"),
         ([*RUN[:2], *RUN[4:]], "a", "--listen is required"),
         ([*RUN, "--workdir", "/absent"], "a", "/absent is not a folder"),
     ],

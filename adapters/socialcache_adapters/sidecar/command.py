@@ -22,7 +22,11 @@ from .service import Service
 
 def add_arguments(parser: argparse.ArgumentParser, host: str) -> argparse._ArgumentGroup:
     """Add the shared options, and return the group of those that go with --print-config."""
-    parser.add_argument("--capacity", metavar="SIZE", help="the bytes to keep, as in 10GB")
+    parser.add_argument(
+        "--capacity",
+        metavar="SIZE",
+        help=f"the bytes to keep, as in 10GB (default: {host}'s own limit)",
+    )
     add = parser.add_argument_group("when running").add_argument
     add(
         "--policy",

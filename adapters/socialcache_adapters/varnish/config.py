@@ -1,119 +1,197 @@
-"""The VCL that goes with ``socialcache varnish``."""
+"""The VCL that goes with ``socialcache varnish``: lines to include, or a whole file.
+
+Neither has a ``vcl_hash``, or changes a viewer's request. The lines tag each object with the id of
+its fetch, and evict by that tag. The whole file must load without the module for tags, so it evicts
+by repeating the URL, once it has seen that this gives the object's hash.
+"""
+
+import re
 
 from socialcache.address import Upstream
 from socialcache.errors import InputError
 
 from ..http.hints import HINT_FIELDS
+from .objects import LONGEST_URL, PIECE
 
-# Varnish cuts a log record at vsl_reclen, 255 bytes by default, and varnishncsa escapes quotes,
-# backslashes and all but ASCII. A key that is logged must come through both unchanged.
-_TEMPLATE = r"""vcl 4.1;
+# An @name@ is filled in. The statuses 27200 and 27401 go out as 200 and 401.
+_SHARED = r"""
+sub vcl_recv {
+    if (req.method == "PURGE" && req.http.Authorization == "Bearer @token@") {
+        if (req.http.SocialCache-Evict) {
+            std.log("socialcache-purge:evicted");
+            @evict@
+        }
+        # A purge goes on as a viewer's request would, so that your code tidies its URL too.
+        set req.http.SocialCache-Purge = req.http.Authorization;
+        set req.http.SocialCache-Site = req.http.Host;
+        unset req.http.Authorization;
+        set req.method = "GET";
+        set req.hash_ignore_busy = true;
+    } elsif (req.method == "PURGE"@refused@) {
+        return (synth(27401));
+    }
+}
+
+sub socialcache_purge {
+    if (req.http.SocialCache-Purge == "Bearer @token@") {
+        set req.http.SocialCache-URL = @clip(req.url)@;
+        # An address in place of a site's name means every site.
+        if (req.http.SocialCache-Site !~ "^([\d.]+|\[.*\]|localhost)(:\d+)?$") {
+            set req.http.SocialCache-URL = std.tolower(req.http.Host) + req.http.SocialCache-URL;
+        }
+        std.timestamp("socialcache");
+        std.log("socialcache-purged:" + req.http.SocialCache-URL);
+        set req.http.SocialCache-Ban = regsuball(req.http.SocialCache-URL, "\W", "\\\0") + "$";
+        set req.http.SocialCache-Ban = regsub(req.http.SocialCache-Ban, "^\\/", "[^/]*/");
+        ban("obj.http.SocialCache-URL ~ ^" + regsub(req.http.SocialCache-Ban, "\\\*\$$", ""));
+        return (synth(27200, "Purged"));
+    }
+}
+sub vcl_hit {
+    @hit@
+    call socialcache_purge;
+}
+sub vcl_miss { call socialcache_purge; }
+sub vcl_pass { call socialcache_purge; }
+sub vcl_pipe { call socialcache_purge; }
+
+sub vcl_synth {
+    if (resp.status == 27200 || resp.status == 27401) {
+        @synth@
+        set resp.http.Cache-Status = "socialcache; detail=purge";
+        set resp.http.SocialCache-URL = req.http.SocialCache-URL;
+        return (deliver);
+    }
+}
+"""
+
+_LINES = r"""# For socialcache varnish. Include this before any sub of your own.
+# It holds the purge token, so keep it from other users.
+import blob;
+import std;
+import var;
+import xkey;
+
+sub vcl_backend_fetch {
+    if (bereq.retries == 0) {
+        var.set("socialcache", std.tolower(bereq.http.Host) + @clip(bereq.url)@);
+    }
+}
+
+sub vcl_backend_response {
+    # xkey reads this header as it does its own, which stays yours.
+    set beresp.http.X-HashTwo =
+        regsub(beresp.http.X-HashTwo, " ?socialcache-\d+$|$", " socialcache-" + bereq.xid);
+    set beresp.http.SocialCache-URL = var.get("socialcache");
+    std.log("socialcache-tag:" + blob.encode(BASE64, blob=bereq.hash));
+}
+
+sub vcl_deliver {
+    unset resp.http.X-HashTwo;
+    unset resp.http.SocialCache-URL;
+    @hide@
+}
+"""
+
+_LINES_PARTS = {
+    "evict": """xkey.purge(req.http.SocialCache-Evict);
+            return (synth(27200));""",
+    "refused": " && req.http.SocialCache-Key",  # Any other PURGE is the operator's own.
+    "hit": """if (req.http.SocialCache-Purge == "Bearer @token@" && !obj.http.SocialCache-URL) {
+        # The object is older than these lines.
+        ban("req.url == " + req.url + " && req.http.Host == " + req.http.Host);
+    }""",
+    "synth": "",
+}
+
+_WHOLE = r"""vcl 4.1;
 
 # For socialcache varnish. This file holds the purge token, so keep it from other users.
-# Add your own code at the end, with no vcl_hash that returns.
+# Add your own code at the end. If that has a vcl_hash, print without --upstream instead.
 
 import blob;
 import std;
 
-backend default {{
-    .host = "{address}";
-}}
+backend default {
+    .host = "@address@";
+}
 
-sub vcl_recv {{
-    if (req.method == "PURGE") {{
-        if (req.http.Authorization != "Bearer {token}") {{
-            return (synth(401));
-        }}
-        if (req.url ~ "\*$") {{
-            call socialcache_purge_prefix;
-        }}
-    }} elsif (req.restarts == 0) {{
-        unset req.http.SocialCache-Key;
-    }}
-    # Remove this line if upstream serves several sites.
-    set req.http.Host = "{host}";
+sub vcl_backend_fetch {
+    if (bereq.retries == 0) {
+        set bereq.http.SocialCache-URL = std.tolower(bereq.http.Host) + @clip(bereq.url)@;
+        if (bereq.url ~ "^.{@piece@}") {  # The log cuts a long record.
+            @pieces@
+        }
+    }
+    # Remove this line and the next if upstream serves several sites.
+    set bereq.http.Host = "@host@";
+}
+sub vcl_pipe { set bereq.http.Host = "@host@"; }
 
-    # socialcache purges an object by its key, so that it never has to repeat a viewer's URL.
-    if (!req.http.SocialCache-Key) {{
-        if (req.http.Host ~ "^[\w.:-]{{1,60}}$" && req.url ~ "^/[!#-\[\]-~]{{0,160}}$") {{
-            set req.http.SocialCache-Key = req.http.Host.lower() + req.url;
-        }} elsif (req.method ~ "^(GET|HEAD|PURGE)$") {{
-            set req.http.SocialCache-Key = "unknown";
-            return (pass);
-        }}
-    }}
-    if (req.method == "PURGE") {{
-        return (purge);
-    }}
-}}
+sub vcl_backend_response {
+    set beresp.http.SocialCache-URL = bereq.http.SocialCache-URL;
+    std.log("socialcache-hash:" + blob.encode(BASE64, blob=bereq.hash));
+}
 
-sub vcl_pass {{
-    # A long or odd URL comes by here only to take Varnish's hash of it as its key.
-    if (req.http.SocialCache-Key == "unknown") {{
-        set req.http.SocialCache-Key = blob.encode(HEX, blob=req.hash);
-        return (restart);
-    }}
-}}
-
-sub vcl_hash {{
-    if (req.http.SocialCache-Key && req.http.SocialCache-Key != "unknown") {{
-        std.log("socialcache-key:" + req.http.SocialCache-Key);
-        hash_data(req.http.SocialCache-Key);
-        return (lookup);
-    }}
-}}
-
-sub vcl_purge {{
-    if (req.http.SocialCache-Evict) {{
-        std.log("socialcache-purge:evicted");
-    }} else {{
-        std.log("socialcache-purge:url");
-    }}
-}}
-
-sub socialcache_purge_prefix {{
-    set req.url = regsub(req.url, "\*$", "");
-    if (std.ban("obj.http.SocialCache-URL ~ ^" + regsuball(req.url, "\W", "\\\0"))) {{
-        std.log("socialcache-purge:prefix");
-        return (synth(200, "Purged"));
-    }}
-    return (synth(400));
-}}
-
-sub vcl_synth {{
-    if (req.method == "PURGE") {{
-        set resp.http.Cache-Status = "socialcache; detail=purge";
-        if (resp.status == 401) {{
-            set resp.http.WWW-Authenticate = "Bearer";
-        }}
-        return (deliver);
-    }}
-}}
-
-sub vcl_backend_fetch {{
-    std.log("socialcache-key:" + bereq.http.SocialCache-Key);
-    unset bereq.http.SocialCache-Key;
-}}
-
-sub vcl_backend_response {{
-    # Set ttl, grace and keep above this line.
-    std.log("socialcache-ttl:" + beresp.ttl + " " + beresp.grace + " " + beresp.keep);
-    set beresp.http.SocialCache-URL = bereq.url;
-}}
-
-sub vcl_deliver {{
+sub vcl_deliver {
     unset resp.http.SocialCache-URL;
-{hide}}}
+    @hide@
+}
+
+# An eviction passes by here to see that its URL has the object's hash, and then purges.
+sub vcl_pass {
+    if (req.http.SocialCache-Evict && req.http.Authorization == "Bearer @token@") {
+        if (req.http.SocialCache-Evict == blob.encode(BASE64, blob=req.hash)) {
+            return (restart);
+        }
+        return (synth(27200, "Another hash"));
+    }
+}
+
+sub vcl_purge {
+    if (req.http.SocialCache-Evict && req.http.Authorization == "Bearer @token@") {
+        return (synth(27200, "Evicted"));
+    }
+}
 """
 
+_WHOLE_PARTS = {
+    "evict": """set req.url = req.http.SocialCache-URL;
+            if (req.restarts > 0) {
+                return (purge);
+            }
+            return (pass);""",
+    "refused": "",
+    "hit": 'std.log("socialcache-hit:" + blob.encode(BASE64, blob=req.hash));',
+    "synth": """if (resp.status == 27401) {
+            set resp.http.WWW-Authenticate = "Bearer";
+        }""",
+}
 
-def render(upstream: Upstream, token: str, *, inner: bool) -> str:
+
+def lines(token: str, *, inner: bool) -> str:
+    """Return the lines to include in an operator's VCL."""
+    return _fill(_LINES + _SHARED, _LINES_PARTS, token, inner)
+
+
+def whole(upstream: Upstream, token: str, *, inner: bool) -> str:
     """Return a whole VCL for a cache in front of ``upstream``."""
     if upstream.scheme != "http":
         raise InputError("Varnish cannot speak TLS to upstream: give --upstream an http:// URL")
-    return _TEMPLATE.format(
-        address=upstream.address,
-        host=str(upstream.address).removesuffix(":80"),
-        token=token,
-        hide="" if inner else "".join(f"    unset resp.http.{name};\n" for name in HINT_FIELDS),
-    )
+    piece = r'std.log("socialcache-url:" + regsub(bereq.url, "^.{0,%d}(.{0,%d}).*", "\1"));'
+    pieces = (piece % (start, PIECE) for start in range(PIECE, LONGEST_URL, PIECE))
+    parts = {
+        "address": str(upstream.address),
+        "host": str(upstream.address).removesuffix(":80"),
+        "piece": str(PIECE),
+        "pieces": "\n            ".join(pieces),
+    }
+    return _fill(_WHOLE + _SHARED, _WHOLE_PARTS | parts, token, inner)
+
+
+def _fill(template: str, parts: dict[str, str], token: str, inner: bool) -> str:
+    hide = "" if inner else "\n    ".join(f"unset resp.http.{name};" for name in HINT_FIELDS)
+    text = re.sub(r"@clip\((.*?)\)@", rf'regsub(\1, "^(.{{{LONGEST_URL}}}).*", "\\1")', template)
+    for name, part in (parts | {"hide": hide}).items():
+        text = text.replace(f"@{name}@", part)
+    return re.sub(r"\n +\n", "\n", text).replace("@token@", token)

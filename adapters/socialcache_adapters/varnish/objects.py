@@ -1,119 +1,130 @@
-"""What the log says of the objects under one key.
+"""The objects in Varnish's storage, found by id or by URL."""
 
-A purge takes all of a key's variants, so the policy holds them as one entry.
-"""
+from collections.abc import Callable, Iterator
+from heapq import heapify, heappop, heappush
+from itertools import takewhile
+from typing import Any, Literal, NamedTuple
 
-import math
-import re
-import time
-from collections.abc import Generator, Iterable
-from contextlib import closing
-from typing import NamedTuple
+from cachetools import FIFOCache
+from sortedcontainers import SortedList
 
 from ..http.fields import Fields
-from .log import Line, Log, parse
 
-_OVERHEAD = 150  # About what Varnish stores of its own, beside the headers and the body.
-_NUMBER = re.compile(rb"-?[0-9]{1,18}(?:\.[0-9]+)?")
+PIECE = 200
+"""So much of a URL is sure to fit in a record of the log, which by default holds 255 bytes."""
+LONGEST_URL = 10 * PIECE
+"""The VCL keeps only so much of a URL."""
+
+Removal = Literal["tag", "hash", "key", "none", "unmarked"]
+"""How an object is evicted. By its ``hash``, or the ``key`` that the first release's VCL gave it,
+all its variants go too. There is ``none`` for a URL that cannot be repeated, and an ``unmarked``
+object is one that our VCL has not seen."""
+
+_REMEMBERED = 2**16
+_MANY_SITES = 1000
 
 
-class Variant(NamedTuple):
-    """One stored response."""
+class Object(NamedTuple):
+    """One stored response. Times are Unix times."""
 
-    vxid: bytes
-    """The transaction that fetched it."""
+    url: str
+    """As the operator's ``vcl_recv`` left it, like ``site``."""
+    id: str
+    """That of the transaction that fetched it, by which the log names it."""
+    site: str
+    name: str
+    """What the policy knows it by. A later fetch of the same variant has the same name."""
+    removal: Removal
+    key: str
     size: int
     cost: int
-    stale: float
-    """The Unix time at which its TTL ends."""
-    gone: float
-    """And that at which Varnish drops it."""
-
-
-class Entry(NamedTuple):
-    """A key's variants, with the last to be requested at the end."""
-
-    variants: tuple[Variant, ...]
+    started: float
+    """When its fetch began."""
     written: float
-    offset: int = 0
+    stale: float
+    gone: float
+    """When its TTL, grace and keep have all passed."""
+    hints: tuple[tuple[str, str], ...]
 
     @property
-    def size(self) -> int:
-        return self.variants[-1].size
-
-    @property
-    def cost(self) -> int:
-        return sum(variant.cost for variant in self.variants)
-
-    @property
-    def gone(self) -> float:
-        """When Varnish drops the last variant."""
-        return max(variant.gone for variant in self.variants)
-
-    def has(self, vxid: bytes) -> bool:
-        """Say whether it has the variant that a transaction fetched."""
-        return any(variant.vxid == vxid for variant in self.variants)
+    def fields(self) -> Fields:
+        """The response's fields that a hint is read from."""
+        return Fields(self.hints)
 
 
-def varies(vary: bytes) -> bool:
-    """Say whether a Vary field makes variants. Varnish keeps one copy for all encodings."""
-    return vary != b"-" and vary.lower() != b"accept-encoding"
+class Purge(NamedTuple):
+    """A purge of a URL as the operator's VCL has tidied it. An empty ``site`` is every site."""
+
+    time: float
+    site: str
+    url: str
+    prefix: bool
+
+    @classmethod
+    def parse(cls, text: str, time: float) -> "Purge":
+        """Read a site and a URL, as our VCL joins them. Of a long one, only the start counts."""
+        site, slash, rest = text[:PIECE].removesuffix("*").partition("/")
+        return cls(time, site, slash + rest, text.endswith("*") or len(text) > PIECE)
+
+    def covers(self, stored: Object) -> bool:
+        """Say whether an object is one of those to go."""
+        return (
+            stored.started < self.time
+            and self.site in ("", stored.site.lower())
+            and (stored.url.startswith(self.url) if self.prefix else stored.url == self.url)
+        )
 
 
-def read(line: Line, known: Entry | None) -> Entry | None:
-    """Return an entry with the object that a line fetched or hit, if it tells of one."""
-    if line.handling == b"hit":
-        vxid, _, ttl = line.hit.partition(b" ")
-        sizes = _numbers(line.content_range.partition(b"/")[2]) or _numbers(line.content_length)
-        written = time.time() - sum(_numbers(line.age))
-    elif line.storage == b"-" or line.storage.endswith(b" Transient"):
-        return None  # Transient holds what is not cacheable, or lives only a few seconds.
-    else:
-        vxid, ttl, sizes, written = line.vxid, line.ttl, _numbers(line.length), time.time()
-    old = known.variants if known else ()
-    # The size is missing from a failed fetch, and from a hit that is sent in chunks.
-    sizes = sizes or [variant.size for variant in old if variant.vxid == vxid]
-    if not sizes or sizes[0] < 0:
-        return None
-    now, periods = sum(_numbers(line.time)) + 1, _numbers(ttl)[:3] or [math.inf]
-    cost = int(sizes[0] + sum(_numbers(line.head))) + _OVERHEAD
-    variant = Variant(vxid, int(sizes[0]), cost, now + periods[0], now + sum(periods))
-    # The log does not say which variant a fetch replaces, but that one was stale.
-    others = [other for other in old if other.vxid != vxid and other.stale > now + 1]
-    return Entry((*others, variant) if varies(line.vary) else (variant,), written)
+class Catalog:
+    """Finds an object by its id in O(1), and the first of a URL or a prefix in O(log n)."""
 
+    def __init__(self) -> None:
+        self.by_id: dict[str, Object] = {}
+        self.ignored: FIFOCache[str, None] = FIFOCache(_REMEMBERED)
+        """The ids whose hits mean nothing. A slow viewer's is logged long after its object went."""
+        self.sites: dict[str, int] = {}
+        """How many objects each has. Unless they are very many, it keeps those that have none."""
+        self._by_url: SortedList[Any] = SortedList()
+        self._expiries: list[tuple[float, str, str]] = []
 
-def named(keys: Iterable[str], target: str) -> list[str]:
-    """Return the keys that are seen to be those of a URL, or with a final ``*`` of a prefix."""
-    if target.endswith("*"):
-        return [key for key in keys if key.startswith(target[:-1], key.find("/"))]
-    return [key for key in keys if key[key.find("/") :] == target]
+    def add(self, stored: Object) -> None:
+        """Add an object, whose id must be new."""
+        self.by_id[stored.id] = stored
+        self._by_url.add(stored)
+        heappush(self._expiries, (stored.gone, stored.id, stored.name))
+        site = stored.site.lower()
+        self.sites[site] = self.sites.get(site, 0) + 1
 
+    def is_new(self, id: str) -> bool:
+        """Say whether nothing is known of an id."""
+        return id not in self.by_id and id not in self.ignored
 
-def purged(keys: Iterable[str], line: Line) -> list[str]:
-    """Return the keys that a purge's line has taken."""
-    if line.purge == b"prefix":
-        return named(keys, line.url.decode("latin-1").removesuffix("*") + "*")
-    return [line.name]
+    def discard(self, id: str) -> None:
+        """Take an object out, if it is there."""
+        if stored := self.by_id.pop(id, None):
+            self._by_url.remove(stored)
+            site = stored.site.lower()
+            self.sites[site] -= 1
+            if not self.sites[site] and len(self.sites) > _MANY_SITES:
+                del self.sites[site]
 
+    def at(self, url: str, *, prefix: bool = False) -> Iterator[Object]:
+        """Yield every site's objects at a URL, or under it."""
+        matches = str.startswith if prefix else str.__eq__
+        return takewhile(lambda stored: matches(stored.url, url), self._by_url.irange((url,)))
 
-def recover(workdir: str, found: dict[str, tuple[Entry, Fields]]) -> Generator[None, None, bool]:
-    """Put the objects that the log's past shows in ``found``, and say whether it could be read."""
-    with closing(Log(workdir, past=True)) as past:
-        while past.status is None:
-            for line in filter(None, map(parse, past.read(wait=0.005)[0])):
-                if line.purge:
-                    for name in purged(found, line):
-                        found.pop(name, None)
-                elif line.key:
-                    known, fields = found.pop(line.name, (None, Fields()))
-                    if entry := read(line, known):
-                        found[line.name] = entry, line.fields
-                    elif known:
-                        found[line.name] = known, fields
-            yield
-    return past.status == 0
+    def expired(self, now: float) -> Iterator[tuple[str, str]]:
+        """Yield the ids and names whose time is up, once.
 
+        Discarded ones come too, since the LRU that the policy is compared with may have them.
+        """
+        while self._expiries and self._expiries[0][0] <= now:
+            yield heappop(self._expiries)[1:]
 
-def _numbers(text: bytes) -> list[float]:
-    return [float(number) for number in _NUMBER.findall(text)]
+    def compact(self, matters: Callable[[str], bool]) -> None:
+        """Let go of the discarded objects, but for those whose name still ``matters``."""
+        if len(self._expiries) > 3 * len(self.by_id):
+            discarded = {each[2]: each for each in self._expiries if each[1] not in self.by_id}
+            self._expiries = [each for each in self._expiries if each[1] in self.by_id]
+            self._expiries += (each for name, each in discarded.items() if matters(name))
+            heapify(self._expiries)

@@ -59,6 +59,7 @@ def test_a_crowd_on_an_object_that_is_turned_away_costs_one_fetch(cache):
         assert sidecar.metric("fill_bytes_total") == 300_000
 
 
+@pytest.mark.parametrize("cache", [Nginx], indirect=True)  # Varnish's LRU has all its storage.
 def test_a_dry_run_removes_nothing_and_reports_the_saving(cache):
     cache.origin.objects["/star"] = hinted(3600, 100_000)
     with cache.attached("--dry-run", "--policy", "socialcache", "--capacity", "500kB") as sidecar:

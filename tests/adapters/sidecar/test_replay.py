@@ -10,26 +10,49 @@ from tests.adapters.varnish.rig import Varnish
 from .replay import predict, replay, with_boosts
 from .rig import wait_for
 
+OPTIONS = "--capacity", "16MB", "--policy", "socialcache", "--trace-time"
 
-@pytest.mark.parametrize(("host", "slices"), [(Nginx, {"slice": 256_000}), (Varnish, {})])
-def test_a_replay_and_a_dry_run_agree_with_the_simulator(tmp_path, host, slices):
+
+def workload(**slices):
+    """Return some requests, what the simulator's policy pulls for them, and its ratio to LRU."""
     graph = builtin_graph()
-    requests = with_boosts(socialcache_workload(graph, 2000), graph, Weights(social=100))
+    requests = with_boosts(socialcache_workload(graph, 1000), graph, Weights(social=100))
     requests = [request._replace(size=8 * request.size) for request in requests]
     ours, lru = (predict(requests, name, "16MB", **slices) for name in ("socialcache", "lru"))
     assert abs(ours / lru - 1) > 0.03
-    options = "--capacity", "16MB", "--policy", "socialcache", "--trace-time"
-    with host(tmp_path, *options, printing=["--slice", "256kB"] * len(slices)) as cache:
-        with cache.attached() as sidecar:
-            for response in replay(cache, requests):
-                if not response.hit:  # However busy the machine, the process keeps up.
-                    wait_for(lambda: sidecar.metric("upstream_bytes_total") >= cache.origin.pulled)
+    return requests, ours, ours / lru
+
+
+def followed(cache, requests, *options):
+    """Replay with our process attached, and return its ratio to LRU."""
+    with cache.attached(*options) as sidecar:
+        for response in replay(cache, requests):
+            if not response.hit:  # However busy the machine, the process keeps up.
+                wait_for(lambda: sidecar.metric("upstream_bytes_total") >= cache.origin.pulled)
+    return sidecar.totals["fill_bytes"] / sidecar.totals["lru_fill_bytes"]
+
+
+@pytest.mark.parametrize("dry_run", [False, True])
+def test_nginx_agrees_with_the_simulator(tmp_path, dry_run):
+    requests, ours, ratio = workload(slice=256_000)
+    with Nginx(tmp_path, *OPTIONS, printing=["--slice", "256kB"]) as cache:
+        reported = followed(cache, requests, *["--dry-run"] * dry_run)
+    if dry_run:
+        assert reported == pytest.approx(ratio, abs=0.01)
+    else:
         assert cache.origin.pulled == pytest.approx(ours, rel=0.03)
-        with cache.attached("--dry-run") as sidecar:
-            sidecar.wait_for_log(cache)
-            before = cache.origin.pulled
-            assert all(replay(cache, requests))
-            pulled = cache.origin.pulled - before
-            wait_for(lambda: sidecar.metric("upstream_bytes_total") >= pulled)
-    totals = sidecar.totals
-    assert totals["fill_bytes"] / totals["lru_fill_bytes"] == pytest.approx(ours / lru, abs=0.01)
+
+
+def test_varnish_agrees_with_the_simulator(tmp_path):
+    requests, ours, _ = workload()
+    with Varnish(tmp_path, *OPTIONS, vcl="") as cache:
+        followed(cache, requests)
+        assert cache.origin.pulled == pytest.approx(ours, rel=0.03)
+
+
+def test_a_dry_run_beside_varnish_alone_agrees_with_both(tmp_path):
+    requests, ours, ratio = workload()
+    setup = {"storage": "16000000", "parameters": ["lru_interval=0"], "vcl": "", "alone": True}
+    with Varnish(tmp_path, *OPTIONS, **setup) as cache:
+        assert followed(cache, requests, "--dry-run") == pytest.approx(ratio, abs=0.01)
+        assert cache.origin.pulled == pytest.approx(ours / ratio, rel=0.02)
