@@ -4,11 +4,13 @@ import os
 import re
 import stat
 import struct
+from collections.abc import Callable
 from hashlib import md5
 from typing import NamedTuple
 
 from ..http.fields import Fields
 from ..sidecar.evictor import RESPONSE_FIELDS
+from ..sidecar.state import shared
 
 _VERSION = 5  # NGX_HTTP_CACHE_VERSION
 
@@ -21,6 +23,7 @@ _FASTCGI_RECORD = re.compile(rb"\A\x01\x06.{6}", re.DOTALL)
 _FIELD = re.compile(rb"(?im)^(%b): *([^\r\n]*)" % "|".join(RESPONSE_FIELDS).encode())
 _SLICE = re.compile(rb"bytes=([0-9]{1,19})-[0-9]+")
 _FILE = struct.Struct("<QQdI?")
+_unpack: Callable[[bytes], tuple[int, int, float, int, bool]] = _FILE.unpack
 _LAST_SECOND = 2**32 - 1
 
 
@@ -31,32 +34,32 @@ class File(bytes):
 
     def unpack(self) -> tuple[int, int, float, int, bool]:
         """Return all five properties at once."""
-        return _FILE.unpack(self)
+        return _unpack(self)
 
     @property
     def size(self) -> int:
         """The bytes of its body."""
-        return self.unpack()[0]
+        return _unpack(self)[0]
 
     @property
     def cost(self) -> int:
         """The blocks that the whole file takes on the disk, in bytes."""
-        return self.unpack()[1]
+        return shared(_unpack(self)[1])
 
     @property
     def written(self) -> float:
         """The file's modification time."""
-        return self.unpack()[2]
+        return _unpack(self)[2]
 
     @property
     def expires(self) -> int:
         """The first second in which it is stale."""
-        return self.unpack()[3]
+        return _unpack(self)[3]
 
     @property
     def variant(self) -> bool:
         """Whether nginx finds it through its key's main file, which holds another variant."""
-        return self.unpack()[4]
+        return _unpack(self)[4]
 
 
 class Head(NamedTuple):

@@ -73,7 +73,7 @@ class Folder:
 
     def read(self, name: int) -> Head | None:
         """Return the head of the cache file of this name, if there is one."""
-        return self.read_at(self._join(name), name)
+        return self.read_at(self.join(self._relative(name)), name)
 
     def read_at(self, path: str, name: int | None = None) -> Head | None:
         """Return the head of a cache file, or with no ``name`` of one that is being fetched."""
@@ -99,7 +99,7 @@ class Folder:
     def written(self, name: int) -> float:
         """Return when a file was written, or 0 if there is none."""
         try:
-            return os.lstat(self._join(name)).st_mtime
+            return os.lstat(self.join(self._relative(name))).st_mtime
         except OSError:
             return 0.0
 
@@ -121,7 +121,7 @@ class Folder:
             finally:
                 os.close(parent)
         except OSError as error:
-            return not self._failed("cannot delete", f"{self.path}/{relative}", error)
+            return not self._failed("cannot delete", self.join(relative), error)
         return True
 
     def walk(
@@ -129,22 +129,32 @@ class Folder:
     ) -> Iterator[tuple[Parts, list[str]]]:
         """Yield each directory that nginx may have made, with the names of its files."""
         entering(parts)
-        path, files, directories = "/".join([self.path, *parts]), [], []
+        directories: list[str] = []
+        for files in self.scan(parts, directories):
+            yield parts, files
+        for directory in directories:
+            yield from self.walk((*parts, directory), entering)
+
+    def scan(self, parts: Parts, directories: list[str]) -> Iterator[list[str]]:
+        """Yield the names of a directory's files, a few at a time, and add to ``directories``."""
+        files = []
         try:
-            with os.scandir(path) as entries:
+            with os.scandir(self.join(*parts)) as entries:
                 for entry in entries:
                     if not entry.is_dir(follow_symlinks=False):
                         files.append(entry.name)
                     elif is_level(parts, entry.name):
                         directories.append(entry.name)
                     if len(files) == _FILES_A_STEP:
-                        yield parts, files
+                        yield files
                         files = []
         except OSError as error:
-            self._failed("cannot list", path, error)
-        yield parts, files
-        for directory in directories:
-            yield from self.walk((*parts, directory), entering)
+            self._failed("cannot list", self.join(*parts), error)
+        yield files
+
+    def join(self, *parts: str) -> str:
+        """Return a path in the folder."""
+        return "/".join([self.path, *parts])
 
     def usage(self) -> tuple[int, int]:
         """Return how many files there are, and the bytes of disk that they take."""
@@ -152,12 +162,9 @@ class Folder:
         for parts, files in self.walk():
             for name in files:
                 with suppress(OSError):
-                    used += cachefile.cost(os.lstat("/".join([self.path, *parts, name])))
+                    used += cachefile.cost(os.lstat(self.join(*parts, name)))
                     count += 1
         return count, used
-
-    def _join(self, name: int) -> str:
-        return f"{self.path}/{self._relative(name)}"
 
     def _relative(self, name: int) -> str:
         text, directories, end = f"{name:032x}", "", 32

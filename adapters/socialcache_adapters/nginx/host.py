@@ -11,10 +11,11 @@ from ..sidecar.host import Warnings
 from ..sidecar.target import parse_target
 from . import advice
 from .cachefile import File, Head, main_name
-from .folder import NAME, Folder, Parts, levels_of
+from .folder import Folder, levels_of
 from .follower import Follower
 from .index import Index
 from .purge import Purge, RecentPurges, purge_folder
+from .survey import Survey
 from .volume import Volume
 from .zones import Zone
 
@@ -36,6 +37,7 @@ class Nginx(Follower):
         self._index = Index(self.state)
         self._purges = RecentPurges()
         self._started = _start_of_process()
+        self._survey = Survey(folder, 0)
         self._loaded = False
         self._taken = 0  # Files that someone else has deleted since the last sweep.
         self._undeleted: set[int] = set()
@@ -94,8 +96,8 @@ class Nginx(Follower):
         return stored.hex()
 
     def revive(self, name: int, record: Any) -> File | None:
-        file, written = File.fromhex(record), self._folder.written(name)
-        if written == file.written:
+        file = File.fromhex(record)
+        if self._survey.claim(name) or self._folder.written(name) == file.written:
             return file
         if head := self._folder.read(name):
             return head.file
@@ -108,22 +110,36 @@ class Nginx(Follower):
 
     def _read_folder(self) -> Iterator[None]:
         first, reindex = not self._loaded, not self._index.complete
+        self._survey = survey = Survey(self._folder, self.state.saved_at() if first else 0)
         for parts, files in self._watch.start():
-            if first:
-                self._take_newest(parts, files)
+            survey.note(parts, files)
+            # What nginx stored while this process was starting need not wait for the rest.
+            for file in survey.stored_since(self._started, parts, files) if first else ():
+                self._folder.levels = levels_of(parts, file)
+                self._find(int(file, 16), recent=True)
             yield
+        survey.finish()
         if reindex:
             self._index.clear()
         yield from self.restore()
-        unseen, found = set() if first else set(self.evictor.held), []
-        for parts, files in self._folder.walk():
-            for name in self._cache_files(parts, files):
-                unseen.discard(name)
-                if first and name in self.evictor.held:
-                    continue
-                known, written = self.evictor.peek(name), self._folder.written(name)
-                if reindex or not known or known.written != written:
-                    found.append((written, name))
+        yield from self._catch_up(check_held=not first, reindex=reindex)
+        self._loaded = True
+        if first and self._zone:
+            held = self.evictor.held
+            usage = len(held), int(held.currsize)
+            for obstacle in advice.obstacles(self._zone, int(held.maxsize), usage):
+                self.warn(obstacle.cause, "socialcache nginx --print-config shows what to change")
+
+    def _catch_up(self, *, check_held: bool, reindex: bool) -> Iterator[None]:
+        """Take in the files that the policy lacks, oldest first, and forget those that are gone."""
+        unseen, found = set(self.evictor.held if check_held else ()), []
+        for names in self._survey.others(self.warn):
+            unseen.difference_update(names)
+            for name in names:
+                if check_held or name not in self.evictor.held:
+                    known, written = self.evictor.peek(name), self._folder.written(name)
+                    if reindex or not known or known.written != written:
+                        found.append((written, name))
             yield
         for name in unseen:
             if not self._folder.written(name):
@@ -133,32 +149,6 @@ class Nginx(Follower):
         while found:
             self._find(found.pop()[1])
             yield
-        self._loaded = True
-        if first and self._zone:
-            held = self.evictor.held
-            usage = len(held), int(held.currsize)
-            for obstacle in advice.obstacles(self._zone, int(held.maxsize), usage):
-                self.warn(obstacle.cause, "socialcache nginx --print-config shows what to change")
-
-    def _take_newest(self, parts: Parts, files: list[str]) -> None:
-        """Find at once what nginx stored while this process was starting."""
-        directory = "/".join([self._folder.path, *parts])
-        if files and _written(directory) > self._started:
-            for file in files:
-                levels = levels_of(parts, file)
-                if levels is not None and _written(f"{directory}/{file}") > self._started:
-                    self._folder.levels = levels
-                    self._find(int(file, 16), recent=True)
-
-    def _cache_files(self, parts: Parts, files: list[str]) -> list[int]:
-        ending = "".join(reversed(parts))
-        names = list(filter(NAME.fullmatch, files))
-        fits = tuple(map(len, parts)) == self._folder.levels
-        placed = [int(name, 16) for name in names if fits and name.endswith(ending)]
-        if len(placed) < len(names):
-            where = "/".join([self._folder.path, *parts])
-            self.warn("some files are not where nginx now puts them, so left alone", where)
-        return placed
 
     def _find(self, name: int, *, recent: bool = False) -> None:
         """Take in a file that nginx stored unseen."""
@@ -222,10 +212,3 @@ class Nginx(Follower):
 def _start_of_process() -> float:
     ticks = int(Path("/proc/self/stat").read_text().rpartition(")")[2].split()[19])
     return time.time() - time.clock_gettime(time.CLOCK_BOOTTIME) + ticks / os.sysconf("SC_CLK_TCK")
-
-
-def _written(path: str) -> float:
-    try:
-        return os.lstat(path).st_mtime
-    except OSError:
-        return 0.0

@@ -120,7 +120,7 @@ def purge_folder(folder: Folder, purge: Purge, zone: Zone | None) -> Iterator[in
             if name is None and not _TEMPORARY.fullmatch(file):
                 continue
             relative = "/".join([*parts, file])
-            head = folder.read_at(f"{folder.path}/{relative}", name)
+            head = folder.read_at(folder.join(relative), name)
             if head and purge.matches(head.key):
                 folder.delete_at(relative)
                 purge.note(name or 0, head.file)

@@ -104,7 +104,7 @@ class Watch:
         return levels is not None
 
     def _add(self, parts: Parts) -> None:
-        path = "/".join([self._folder.path, *parts])
+        path = self._folder.join(*parts)
         try:
             self._inotify = self._inotify or INotify()
             self._directories[self._inotify.add_watch(path, _MASK)] = parts

@@ -3,6 +3,7 @@
 import math
 import time
 from contextlib import suppress
+from dataclasses import replace
 from itertools import islice
 from operator import attrgetter
 from pathlib import Path
@@ -17,6 +18,7 @@ from socialcache.policies.table import Spec
 from ..http.fields import Fields
 from ..http.hints import HINT_FIELDS, read_hint
 from ..saving import Saving
+from .state import shared
 
 RESPONSE_FIELDS = ("last-modified", *HINT_FIELDS)
 """The fields that a hint is read from."""
@@ -224,6 +226,7 @@ class Evictor(Generic[S]):
     def _offer(self, name: Name, stored: S, fields: Fields, offset: int, *, recent: bool) -> None:
         size, most = stored.size, self.settings.max_boost
         hint = read_hint(fields, self._now, size=size, max_boost=most, offset=offset)
+        hint = replace(hint, boost=shared(hint.boost)) if hint.boost else hint
         if recent and self._recent is not None:
             self._recent.pop(name, None)
             self._recent[name] = stored, hint

@@ -101,7 +101,7 @@ class Host(ABC, Generic[S]):
         """Write what the policy has learned, and its objects in their order."""
         held = self.evictor.held
         names = iter(restart.keys_by_use(held))
-        with self.state.replacing(held.learned()) as write:
+        with self.state.replacing(held.learned(), 0 if self.blind else time.time()) as write:
             while step := list(islice(names, _OBJECTS_A_STEP)):
                 objects = [
                     (name, self.record(name, stored), restart.history(held, name))

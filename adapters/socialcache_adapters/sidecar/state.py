@@ -2,8 +2,9 @@
 
 In version 1, ``learned`` holds what the policy has learned, as JSON. Each row of ``objects`` holds
 some objects, least recently used first: a JSON list of their names and records, and then their
-histories, as little-endian doubles. A host may add tables. Only a save commits, so after a crash
-all of them are as they were at the last one.
+histories, as little-endian doubles. ``saved`` has the Unix time at which those were all that the
+host had, or 0. A host may add tables. Only a save commits, so after a crash all of them are as they
+were at the last one.
 """
 
 import json
@@ -12,14 +13,17 @@ import sqlite3
 import struct
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import lru_cache
 from hashlib import sha256
 from itertools import chain
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeVar
 
 from socialcache.core.policy import Policy
 
 VERSION = 1
+
+N = TypeVar("N", int, float)
 
 Saved = tuple[Any, Any, tuple[float, ...]]
 """An object's name, the host's record of it, and the policy's history of it."""
@@ -29,10 +33,17 @@ DAMAGE = (ArithmeticError, TypeError, ValueError, struct.error)
 
 _TABLES = f"""
 CREATE TABLE IF NOT EXISTS learned (state TEXT);
+CREATE TABLE IF NOT EXISTS saved (time REAL);
 CREATE TABLE IF NOT EXISTS objects (records TEXT, histories BLOB);
 PRAGMA user_version = {VERSION};
 """
 _CORRUPT = (sqlite3.SQLITE_CORRUPT, sqlite3.SQLITE_NOTADB)
+
+
+@lru_cache(maxsize=4096, typed=True)
+def shared(number: N) -> N:
+    """Return one object for equal numbers, to save 32 bytes wherever a common one is kept."""
+    return number
 
 
 def default_folder() -> Path:
@@ -78,6 +89,10 @@ class State:
             self._failed(error)
             return []
 
+    def saved_at(self) -> float:
+        """Return the ``time`` of the last save, or 0."""
+        return float(sum(time for (time,) in self.execute("SELECT total(time) FROM saved")))
+
     def read(self, policy: Policy[Any, Any]) -> Iterator[list[Saved]]:
         """Restore what a policy had learned, and yield its objects. Only the first call does."""
         unread, self._unread = self._unread, False
@@ -99,7 +114,7 @@ class State:
                     yield objects
 
     @contextmanager
-    def replacing(self, learned: Any) -> Iterator[Callable[[Sequence[Saved]], None]]:
+    def replacing(self, learned: Any, time: float) -> Iterator[Callable[[Sequence[Saved]], None]]:
         """Give a function that writes objects. They replace the old ones when the block ends."""
 
         def write(objects: Sequence[Saved]) -> None:
@@ -108,6 +123,8 @@ class State:
 
         failures = self.failures
         self.execute("DELETE FROM objects")
+        self.execute("DELETE FROM saved")
+        self.execute("INSERT INTO saved VALUES (?)", time)
         yield write
         if learned is not None:
             self.execute("DELETE FROM learned")
@@ -166,7 +183,8 @@ def _encode(objects: Sequence[Saved]) -> tuple[str, bytes]:
 
 def _decode(text: str, numbers: bytes) -> list[Saved]:
     records = json.loads(text)
-    length = len(numbers) // 8 // len(records)
-    histories = struct.iter_unpack(f"<{length}d", numbers) if length else [()] * len(records)
+    flat = tuple(map(shared, struct.unpack(f"<{len(numbers) // 8}d", numbers)))
+    length = len(flat) // len(records)
+    histories = (flat[index * length : (index + 1) * length] for index in range(len(records)))
     pairs = zip(records, histories, strict=True)
     return [(name, record, history) for (name, record), history in pairs]

@@ -1,4 +1,5 @@
 import itertools
+import math
 from contextlib import ExitStack
 
 import pytest
@@ -80,7 +81,7 @@ def stepped(tmp_path, monkeypatch):
     numbers = itertools.count()
     monkeypatch.setattr(host.Follower, "grace", 0)
     monkeypatch.setattr("socialcache_adapters.nginx.follower._CHECK_EVERY", 0)
-    monkeypatch.setattr(host, "_start_of_process", host.time.time)
+    monkeypatch.setattr(host, "_start_of_process", lambda: math.inf)
 
     def start(capacity=3 * BLOCK, policy="lru", *, own=None, printing=(), edits=(), **options):
         prefix = tmp_path / str(next(numbers))

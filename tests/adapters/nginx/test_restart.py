@@ -11,6 +11,7 @@ import pytest
 
 from socialcache.errors import InputError
 from socialcache_adapters.nginx.folder import Folder
+from socialcache_adapters.nginx.survey import Survey
 from tests.adapters.sidecar.rig import hinted
 
 from .rig import BLOCK
@@ -44,18 +45,33 @@ def test_another_policy_and_capacity_take_over_the_order_and_hints(stepped):
     assert nginx.agrees() and all(nginx.hits("abc"))
 
 
-def test_what_changed_since_the_last_save_is_made_up_for(stepped):
+def test_a_restart_looks_at_no_file_in_an_unchanged_directory(stepped, monkeypatch):
+    monkeypatch.setattr("socialcache_adapters.nginx.survey._SLACK", 0)
+    nginx = stepped(10**6, printing=["--levels", "1"])
+    nginx.hits(range(30))
+    nginx.save()
+    monkeypatch.setattr(Folder, "written", None)
+    nginx.attach(10**6)
+    assert nginx.agrees() and len(nginx.files()) == 30
+
+
+@pytest.mark.parametrize("slack", [0, 3600])
+def test_what_changed_since_the_last_save_is_made_up_for(stepped, monkeypatch, slack):
+    monkeypatch.setattr("socialcache_adapters.nginx.survey._SLACK", slack)
     nginx = stepped(10**6)
     nginx.origin.objects["/grown"] = 1000, {"X-Accel-Expires": "@1"}
-    nginx.hits(["kept", "grown", "purged"])
-    nginx.save()
+    nginx.hits(["kept", "grown", "purged", "leaving"])
+    leaving = list(nginx.evictor.held)[-1]
+    nginx.evictor.evict(leaving, nginx.evictor.peek(leaving))
+    list(nginx.host.save())
+    nginx.evictor.forget(leaving)
+    time.sleep(0.02)  # A file's time is as coarse as the kernel's tick.
     nginx.purge("/purged"), nginx.get("/unsaved")
     nginx.detach()
     nginx.origin.objects["/grown"] = 9000, {}
-    time.sleep(0.02)  # A file's time is as coarse as the kernel's tick.
     nginx.hits(["grown", "unseen"])
     nginx.attach(10**6)
-    assert nginx.agrees() and nginx.purge("/*") == 4 and not nginx.files()
+    assert nginx.agrees() and nginx.purge("/*") == 5 and not nginx.files()
 
 
 def test_with_no_state_the_files_give_their_ages_and_hints(stepped):
@@ -146,3 +162,13 @@ def test_only_one_process_evicts_in_a_folder(stepped):
     nginx = stepped()
     with pytest.raises(InputError, match="already following"):
         Folder(nginx.cache, print).lock()
+
+
+def test_a_file_stored_as_the_process_started_waits_for_no_other(stepped, monkeypatch):
+    nginx = stepped(10**6)
+    nginx.detach()
+    nginx.hits("abc")
+    monkeypatch.setattr("socialcache_adapters.nginx.host._start_of_process", lambda: 0)
+    monkeypatch.setattr(Survey, "others", lambda *_: ())
+    nginx.attach(10**6)
+    assert nginx.agrees()
