@@ -40,10 +40,12 @@ class Saving:
 
     def hit(self, key: Hashable, size: int, cost: float | None = None) -> None:
         """Note a request that the cache answered from what it had stored."""
-        held, weight = self._use(key, size if cost is None else cost)
-        if not held:
-            self._saved_bytes += size * weight
-            self._saved_requests += weight
+        if (name := hash(key)) in self._lru:
+            self._lru.move_to_end(name)
+            return
+        _, weight = self._use(key, size if cost is None else cost)
+        self._saved_bytes += size * weight
+        self._saved_requests += weight
 
     def touch(self, key: Hashable) -> None:
         """Note a hit with no body, such as a 304, for which a miss would have pulled none."""
