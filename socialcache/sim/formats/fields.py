@@ -21,15 +21,9 @@ HEADER_FIELDS = ("content_length", "content_range", "range", "content_type", "ca
 
 FIELDS = (
     *("time", "date", "key", "query", "host", "method", "request", "status", "user"),
-    *(
-        "size",
-        "object_size",
-        "range_start",
-        "cache_status",
-        "cacheable",
-        *HEADER_FIELDS,
-        *TRACE_FIELDS,
-    ),
+    *("size", "object_size", "range_start", "cache_status", "cacheable"),
+    *HEADER_FIELDS,
+    *TRACE_FIELDS,
 )
 
 # Where a log has several names for one field, the first in this table is used.
@@ -167,14 +161,11 @@ _LOOSE_NAMES = {"status": re.compile("status|code$"), "method": re.compile("meth
 _SURE_LOOKS = {"status": re.compile(r"(20[0-6]|30[1-8]|4\d\d|50\d)\b"), "method": _LOOKS["method"]}
 _OTHER_SIDE = re.compile("upstream|origin|backend", re.IGNORECASE)
 # Under these, a nested name such as request.bytes or upstream.host means something else.
+_OTHER_HOST = re.compile(r"(?i).*(upstream|origin|backend|client|remote|refer|agent).*\.")
+_OTHER_MESSAGE = re.compile(r"(?i).*(upstream|origin|backend|\breq(uest)?(_?headers)?\b).*\.")
 _ELSEWHERE = {
-    "host": re.compile(r"(?i).*(upstream|origin|backend|client|remote|refer|agent|kubernetes).*\."),
-    **dict.fromkeys(
-        ("size", "content_type", "cache_control"),
-        re.compile(
-            r"(?i)(.*(upstream|origin|backend|header\b)|(.*\.)?(req|request)(_?headers)?\b).*\."
-        ),
-    ),
+    "host": _OTHER_HOST,
+    **dict.fromkeys(("size", "content_type", "cache_control"), _OTHER_MESSAGE),
 }
 _ADDRESS = re.compile(r"\d+(?:\.\d+){3}|[\da-f]*(?::[\da-f]*){2,}")
 _MACHINE = re.compile(r"[\w-]*\d[\w-]*|[\w.-]+\.(?:internal|local|localdomain)")  # As web-2 is.
