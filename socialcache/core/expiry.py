@@ -4,7 +4,7 @@ from collections import OrderedDict
 from typing import Any
 
 from ..hint import Hint
-from .order import Entry, Order, Size
+from .order import BareEntry, Order, Size
 from .store import Store
 
 
@@ -13,14 +13,14 @@ class ExpiringStore(Store):
 
     def __init__(self, maxsize: Size, order: Order[Any], settings: Any) -> None:
         super().__init__(maxsize, order, settings)
-        self.entries = self._by_expiry = OrderedDict[Any, Entry]()
+        self.entries = self._by_expiry = OrderedDict[Any, BareEntry]()
         self._ttl, self._timer = settings.ttl, settings.timer
 
-    def find(self, key: Any) -> Entry | None:
+    def find(self, key: Any) -> BareEntry | None:
         entry = self.entries.get(key)
         return None if entry is None or self.expired(entry) else entry
 
-    def expired(self, entry: Entry) -> bool:
+    def expired(self, entry: BareEntry) -> bool:
         return not self._timer() < entry.expires
 
     def expire(self, time: Any) -> list[tuple[Any, Any]]:
@@ -32,11 +32,11 @@ class ExpiringStore(Store):
             items.append((entry.key, self.remove(entry.key).value))
         return items
 
-    def _add(self, entry: Entry, hint: Hint) -> None:
+    def _add(self, entry: BareEntry, hint: Hint) -> None:
         entry.expires = self._expiry()
         super()._add(entry, hint)
 
-    def _replace(self, entry: Entry, new: Entry, hint: Hint) -> None:
+    def _replace(self, entry: BareEntry, new: BareEntry, hint: Hint) -> None:
         expires = self._expiry()
         super()._replace(entry, new, hint)
         self._by_expiry.move_to_end(entry.key)

@@ -10,18 +10,26 @@ Size = Any
 """Whatever number ``getsizeof`` returns. Compiled code would turn a ``float``'s 5 into 5.0."""
 
 
-class Entry:
-    """A stored item. A policy's subclass adds what its order needs."""
+class BareEntry:
+    """A stored item, with no ``__dict__``. A policy's subclass adds what its order needs."""
 
+    __slots__ = ("boost", "expires", "key", "size", "tick", "value")
     key: Any
     value: Any
     size: Size
     boost: float
     tick: int  # How many stores and hits the cache had counted at its last use.
-    expires: Any = None
+    expires: Any  # Only under a ``ttl``.
 
 
-E = TypeVar("E", bound=Entry)
+class Entry(BareEntry):
+    """A stored item that takes any attribute."""
+
+    def __getstate__(self) -> Any:
+        return object.__getstate__(self)  # Pickle's first protocols take no slots without this.
+
+
+E = TypeVar("E", bound=BareEntry)
 
 
 class Order(Generic[E]):
@@ -102,7 +110,7 @@ class Order(Generic[E]):
 def to_columns(entries: list[E], *more: str) -> dict[str, list[Any]]:
     """Return entries as plain data: a list for each field of ``Entry``, and each one named."""
     names = ["key", "value", "size", "boost", "tick", "expires", *more]
-    return {name: [getattr(entry, name) for entry in entries] for name in names}
+    return {name: [getattr(entry, name, None) for entry in entries] for name in names}
 
 
 def from_columns(columns: dict[str, list[Any]], order: Order[E]) -> list[E]:

@@ -31,9 +31,14 @@ def history(cache: Policy[K, Any], key: K) -> tuple[float, ...]:
     return entry.boost, *cache.__store__.order.history(entry)
 
 
-def put_back(cache: Policy[K, V], key: K, value: V, past: Sequence[float]) -> bool:
-    """Offer a value with its ``history``. Of another policy's history, only the boost counts."""
-    if not cache.put(key, value, Hint(*past[:1]), selective=True):
+def put_back(
+    cache: Policy[K, V], key: K, value: V, past: Sequence[float], *, size: float | None = None
+) -> bool:
+    """Offer a value with its ``history``. Of another policy's history, only the boost counts.
+
+    ``size`` is as in a ``Hint``.
+    """
+    if not cache.put(key, value, Hint(*past[:1], size=size), selective=True):
         return False
     if isinstance(cache, StoreBacked):
         order, entry = cache.__store__.order, cache.__store__.entries[key]

@@ -11,7 +11,7 @@ from operator import attrgetter
 from typing import Any, Final
 
 from ..hint import Hint
-from .order import Entry, Order, Size
+from .order import BareEntry, Order, Size
 
 _MOST_ENTRIES: Final = 2.0**62
 _LONG_AGO: Final = -(2**60)
@@ -24,7 +24,7 @@ class Store:
     def __init__(self, maxsize: Size, order: Order[Any], settings: Any) -> None:
         self.resize(maxsize)
         self.order, self.settings = order, settings
-        self.entries: dict[Any, Entry] = {}
+        self.entries: dict[Any, BareEntry] = {}
         self.currsize: Size = 0
         self.looking = False  # While it is set, a hit is no use.
         self._tick = 0
@@ -37,11 +37,11 @@ class Store:
         self.maxsize: Size = maxsize
         self._room: float = float(min(maxsize, sys.float_info.max))
 
-    def find(self, key: Any) -> Entry | None:
+    def find(self, key: Any) -> BareEntry | None:
         """Return a key's entry, without counting as a use."""
         return self.entries.get(key)
 
-    def expired(self, entry: Entry) -> bool:
+    def expired(self, entry: BareEntry) -> bool:
         """Say whether an entry has outlived its ``ttl``."""
         return False
 
@@ -73,7 +73,7 @@ class Store:
         popitem: Callable[[], Any] | None,
     ) -> bool:
         """Store a value that is not too large, evicting through ``popitem`` if one is given."""
-        new: Entry = self.order.new_entry()
+        new: BareEntry = self.order.new_entry()
         new.key, new.value, new.size, new.boost = key, value, size, hint.boost
         old = self.entries.get(key)
         try:
@@ -93,13 +93,13 @@ class Store:
             raise
         return True
 
-    def rehint(self, entry: Entry, hint: Hint) -> None:
+    def rehint(self, entry: BareEntry, hint: Hint) -> None:
         """Give an entry a new boost."""
         if self._begin():
             self.order.rehint(entry, hint)
         self._end(entry, self.entries.get(entry.key))
 
-    def remove(self, key: Any) -> Entry:
+    def remove(self, key: Any) -> BareEntry:
         """Remove and return a key's entry; KeyError if there is none."""
         entry = self.entries[key]
         if self._begin():
@@ -107,9 +107,9 @@ class Store:
         self._drop(entry)
         return entry
 
-    def victim(self) -> Entry:
+    def victim(self) -> BareEntry:
         """Return the entry to evict next. There must be one."""
-        entry: Entry = self.order.victim() if self._begin() else self._first()
+        entry: BareEntry = self.order.victim() if self._begin() else self._first()
         self._end(entry, self.entries.get(entry.key))
         return entry if self._ordered else self._first()
 
@@ -142,10 +142,10 @@ class Store:
         else:
             popitem()
 
-    def _first(self) -> Entry:
+    def _first(self) -> BareEntry:
         return next(iter(self.entries.values()))
 
-    def _drop(self, entry: Entry) -> None:
+    def _drop(self, entry: BareEntry) -> None:
         """End a change that took an entry out of the order."""
         stored = self.entries.pop(entry.key)
         self.currsize -= stored.size
@@ -155,7 +155,7 @@ class Store:
         self._check()
         return bool(self.currsize + growth > self.maxsize) and len(self.entries) > 0
 
-    def _admits(self, entry: Entry, hint: Hint) -> bool:
+    def _admits(self, entry: BareEntry, hint: Hint) -> bool:
         entry.tick = self._tick + 1
         self._set_capacity(entry)
         self.order.shortfall = 1 - (self._room - float(entry.size)) / float(self.currsize or 1)
@@ -163,7 +163,7 @@ class Store:
         self._changing -= 1
         return admitted
 
-    def _add(self, entry: Entry, hint: Hint) -> None:
+    def _add(self, entry: BareEntry, hint: Hint) -> None:
         self._stamp(entry)
         self._set_capacity(entry)
         if self._begin():
@@ -171,7 +171,7 @@ class Store:
         self.currsize += entry.size
         self._end(entry, self.entries.setdefault(entry.key, entry))
 
-    def _replace(self, entry: Entry, new: Entry, hint: Hint) -> None:
+    def _replace(self, entry: BareEntry, new: BareEntry, hint: Hint) -> None:
         self._stamp(entry)
         ordered = self._begin()
         self.currsize += new.size - entry.size
@@ -181,10 +181,10 @@ class Store:
             self.order.renew(entry, hint)
         self._end(entry, self.entries.get(entry.key))
 
-    def _stamp(self, entry: Entry) -> None:
+    def _stamp(self, entry: BareEntry) -> None:
         entry.tick = self._tick = self._tick + 1
 
-    def _set_capacity(self, newcomer: Entry) -> None:
+    def _set_capacity(self, newcomer: BareEntry) -> None:
         count = len(self.entries) + 1
         total = float(self.currsize + newcomer.size)
         fit = self._room * count / total if total else float(count)
@@ -196,7 +196,7 @@ class Store:
         self._changing += 1
         return self._ordered
 
-    def _end(self, entry: Entry, stored: Entry | None) -> None:
+    def _end(self, entry: BareEntry, stored: BareEntry | None) -> None:
         """Count a change out. If its entry is not the stored one, another change cut in."""
         if stored is not entry:
             self._ordered = False

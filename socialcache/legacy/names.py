@@ -4,6 +4,7 @@ import sys
 from types import ModuleType
 from typing import Any
 
+from ..core.order import BareEntry
 from ..policies import adaptive, bingo, lru_social, social  # noqa: F401
 
 _GONE = {
@@ -20,8 +21,6 @@ _GONE = {
 class _Remains:
     """An object of a class that is gone, with its attributes, and its members if it was a ring."""
 
-    expires = None
-
     def __setstate__(self, state: Any) -> None:
         for part in state if isinstance(state, tuple) else [state]:
             if isinstance(part, list):
@@ -34,6 +33,14 @@ class _Crowd(list[Any]):
     """The same, for a list."""
 
 
+def _set_attributes(entry: BareEntry, state: Any) -> None:
+    """Entries had a ``__dict__`` where they now have slots."""
+    for part in state if isinstance(state, tuple) else [state]:
+        for name, value in (part or {}).items():
+            setattr(entry, name, value)
+
+
+BareEntry.__setstate__ = _set_attributes  # type: ignore[attr-defined]
 vars(adaptive)["_Crowd"] = _Crowd
 for path, names in _GONE.items():
     module = sys.modules.setdefault(f"socialcache.{path}", ModuleType(f"socialcache.{path}"))

@@ -59,6 +59,8 @@ def _second_layout(cache: Any, maxsize: float, bases: set[str]) -> Store:
         order.priority = cache.priority
     if _take(attributes, "_LearningPolicy__"):
         order.power, order.candidates = 1.0, Candidates(order.model, order.entries)
+        for entry in order.entries:
+            entry.protected = False
     entries = list(own["store"].entries.values())
     store = _new_store(cache, maxsize, own["timer"], own["gethint"], ttl, order.timer)
     return _fill(store, entries, order.save(entries))
@@ -80,7 +82,7 @@ def _first_layout(cache: Any, maxsize: float, bases: set[str]) -> Store:
         bingo = {"usual_gap": getattr(old, "_usual_gap", 0.0), "tick": old._tick}
         return _fill(store, entries, state | bingo)
     if "EntryPolicy" in bases:
-        unknown = {"boost": 0.0, "tick": 0, "expires": None}
+        unknown = {"boost": 0.0, "tick": 0}
         entries = [
             SimpleNamespace(key=own.key, value=own.value, size=own.size, own=own, **unknown)
             for own in entries

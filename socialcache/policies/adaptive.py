@@ -56,7 +56,7 @@ class _Order(Order[History]):
 
     def new_entry(self) -> History:
         entry = History()
-        entry.index, entry.requested = NOT_STORED, False
+        entry.index, entry.requested, entry.protected = NOT_STORED, False, False
         return entry
 
     def admits(self, entry: History, hint: Hint) -> bool:

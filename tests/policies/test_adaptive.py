@@ -180,7 +180,7 @@ def test_a_damaged_state_changes_nothing(damage):
     assert cache.learned() == before
 
 
-@pytest.mark.parametrize(("maxsize", "batch"), [(20, 5), (100, 8), (1000, 18)])
+@pytest.mark.parametrize(("maxsize", "batch"), [(20, 5), (100, 6), (1000, 16)])
 def test_a_small_batch_outlasts_its_own_storing(maxsize, batch):
     cache = AdaptiveSocialPolicy(maxsize)
     cache.update(dict.fromkeys(range(maxsize), 1))

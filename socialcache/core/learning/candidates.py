@@ -96,7 +96,7 @@ class Candidates:
     def _trim_window(self) -> None:
         """Let go of the entries that are no longer among the newest few. More would cost hits."""
         count, window = len(self._entries), self._window
-        size = min(2 + int(sqrt(count)) // 2, min(count // 3, _WINDOW))
+        size = min(max(4, int(sqrt(count)) // 2), min(count // 3, _WINDOW))
         while window and (len(window) > size or window[0] is None):
             if (entry := window.pop(0)) is not None:
                 entry.protected = False

@@ -2,14 +2,18 @@
 
 from typing import Final
 
-from ..order import Entry
+from ..order import BareEntry
 
 NOT_STORED: Final = -1
 
 
-class History(Entry):
+class History(BareEntry):
     """An entry with its object's past at this cache. Times are counts of the cache's requests."""
 
+    __slots__ = (
+        "age", "frequency", "index", "last", "long_frequency", "offset", "protected", "rank",
+        "requested", "saving",
+    )  # fmt: skip
     last: float
     age: float  # At the last request.
     frequency: float  # log(1 + requests), each decayed by the time since,
@@ -19,4 +23,4 @@ class History(Entry):
     saving: float  # log(what a hit saves for each unit of room).
     index: int  # In the policy's list of entries.
     requested: bool  # Whether the request that brought it has been recorded.
-    protected: bool = False  # Whether it is in the window of the newest entries.
+    protected: bool  # Whether it is in the window of the newest entries.
