@@ -49,6 +49,14 @@ sub socialcache_purge {
 }
 sub vcl_hit {
     @hit@
+    # What a purge finds may be older than this VCL, or have come under another spelling.
+    if (req.http.SocialCache-Purge == "Bearer @token@") {
+        if (!obj.http.SocialCache-URL) {
+            ban("req.url == " + req.url + " && req.http.Host == " + req.http.Host);
+        } elsif (obj.http.SocialCache-URL != req.http.Host + req.url) {
+            ban("obj.http.SocialCache-URL == " + obj.http.SocialCache-URL);
+        }
+    }
     call socialcache_purge;
 }
 sub vcl_miss { call socialcache_purge; }
@@ -97,10 +105,7 @@ _LINES_PARTS = {
     "evict": """xkey.purge(req.http.SocialCache-Evict);
             return (synth(27200));""",
     "refused": " && req.http.SocialCache-Key",  # Any other PURGE is the operator's own.
-    "hit": """if (req.http.SocialCache-Purge == "Bearer @token@" && !obj.http.SocialCache-URL) {
-        # The object is older than these lines.
-        ban("req.url == " + req.url + " && req.http.Host == " + req.http.Host);
-    }""",
+    "hit": "",
     "synth": "",
 }
 

@@ -56,6 +56,14 @@ def test_takes_a_url_as_viewers_know_it_and_leaves_other_sites(varnish, capsys):
         assert all(hits()) and ask(sidecar.admin, "/health").status == 200
 
 
+def test_takes_an_object_that_vcl_hash_finds_by_another_spelling(varnish):
+    own = r'sub vcl_hash { hash_data(regsub(req.url, "\?.*", "")); return (lookup); }'
+    varnish.use(varnish.own(own))
+    assert varnish.hits(["a?1", "a?2"]) == [False, True]
+    assert varnish.get("/a", AUTHORIZED | A, "PURGE").status == 200
+    assert varnish.hits(["a?2"]) == [False]
+
+
 def test_with_no_process_the_command_asks_varnish(varnish, monkeypatch, capsys):
     monkeypatch.setenv("SOCIALCACHE_PURGE_TOKEN", TOKEN)
     varnish.hits(["a/1", "a/2", "b"])
