@@ -44,7 +44,8 @@ class File(bytes):
     @property
     def cost(self) -> int:
         """The blocks that the whole file takes on the disk, in bytes."""
-        return shared(_unpack(self)[1])
+        cost: int = shared(_unpack(self)[1])
+        return cost
 
     @property
     def written(self) -> float:
