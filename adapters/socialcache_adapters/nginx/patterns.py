@@ -48,13 +48,18 @@ class Form(NamedTuple):
     certain: bool
     """Whether the path in the template is known to be the viewer's."""
 
+    @property
+    def has_path(self) -> bool:
+        """Whether a URL's path shows in the template."""
+        return _PATH_VARIABLE.search(self.template) is not None
+
     def patterns(self, target: Target, hosts: bytes | None = None) -> Iterator[Pattern]:
         """Yield the keys of a URL. ``hosts`` is an expression to match in place of its host."""
         dropped = self.dropped
         covers = target.path.startswith(dropped) or (
             target.prefix and dropped.startswith(target.path)
         )
-        if covers and _PATH_VARIABLE.search(self.template):
+        if covers and self.has_path:
             for path, query in _spellings(target.path[len(dropped) :]):
                 yield self._fill(_values(path, query, target.prefix), hosts or _host(target))
 
@@ -81,6 +86,11 @@ def site_of(key: bytes) -> bytes:
     """Return what comes before a key's path."""
     match = _SITE.match(key)
     return match[0] if match else b""
+
+
+def is_at_top(key: bytes) -> bool:
+    """Say whether a key's path has no directory."""
+    return key.count(b"/", len(site_of(key))) == 1
 
 
 def usual(target: Target) -> Iterator[Pattern]:
@@ -126,20 +136,21 @@ def _form(place: Place) -> Form:
     match = re.fullmatch(r"(\w+://(?:unix:[^:]*:?|[^/]*))(.*)", upstream)
     origin, path = match.groups() if match else (upstream, "")
     if template or place.module != "proxy":
-        host = _PATH_VARIABLE.split(origin.partition("://")[2])[0].rstrip("$")
+        host = _PATH_VARIABLE.split(origin.partition("://")[2])[0]
         host = host.removesuffix(":443" if origin.startswith("https") else ":80")
         host = "localhost" if host.startswith("unix:") else host
         template = re.sub(r"\$\{?proxy_host\b\}?", lambda _: host, template)
-        certain = "request_uri" in template
     # With no key, nginx uses the URL that it sends upstream.
     elif not path and not _PATH_VARIABLE.search(origin):
-        template, certain = origin + "$unix_ending" * ("unix:" in origin) + "$request_uri", False
+        # It takes one byte past a socket's path: the colon, or else the end of the C string.
+        socket_end = "\0" if "unix:" in origin and not origin.endswith(":") else ""
+        template = f"{origin}{socket_end}$uri$is_args$args"
     elif "$" in (place.setting("pass") or ""):
-        template, certain = upstream, False
+        template = upstream
     else:
         template, dropped = f"{upstream}$uri$is_args$args", place.location.args[-1]
-        certain = False
-    certain = certain or not any(map(_changes_path, place.server.descendants()))
+    rewritten = any(map(_changes_path, place.server.descendants()))
+    certain = "request_uri" in template or not rewritten
     return Form(template, dropped, certain and _PATH_VARIABLE.search(template) is not None)
 
 

@@ -12,6 +12,7 @@ from ..sidecar.target import Target
 from . import advice, patterns
 from .cachefile import File, Head
 from .folder import Folder, levels_of
+from .patterns import Pattern
 from .zones import Zone
 
 _FIRST_BYTE = 60  # nginx's default proxy_read_timeout.
@@ -30,11 +31,8 @@ class Purge:
         self.fetching_until: dict[int, float] = {}
         """For some files, the last second in which a response from before the purge may arrive."""
         self._target, self._zone = target, zone
-        forms = patterns.forms(zone, target.site) if zone else set()
-        self._certain = bool(forms) and all(form.certain for form in forms)
-        self.patterns = {pattern for form in forms for pattern in form.patterns(target)}
-        if not (self._certain and target.site):  # A bare path may also be given as a key has it.
-            self.patterns.update(patterns.usual(target))
+        self._forms = patterns.forms(zone, target.site) if zone and zone.places else None
+        self.patterns = self._patterns(target)
 
     def matches(self, key: bytes) -> bool:
         """Say whether a key is to go."""
@@ -58,15 +56,24 @@ class Purge:
                 f" One is {key.decode('latin-1')!a}: give the path alone, as a key has it"
             )
 
+    def _patterns(self, target: Target) -> set[Pattern]:
+        forms = self._forms
+        found = {pattern for form in forms or () for pattern in form.patterns(target)}
+        # A path alone may be given as a key has it.
+        if forms is None or not target.site or not all(form.has_path for form in forms):
+            found.update(patterns.usual(target))
+        return found
+
     def _stranger(self, keys: list[bytes]) -> bytes | None:
         """Return a key that shows that the URL's own might not have matched."""
-        target = self._target
-        if self._zone and self._certain:
-            return None if patterns.fits(self._zone, target, keys) else keys[0]
-        path = target.path.partition("?")[0]
+        if self._zone and self._forms and all(form.certain for form in self._forms):
+            return None if patterns.fits(self._zone, self._target, keys) else keys[0]
+        # All is well if a key matches the URL's start, and not if one has that start elsewhere.
+        path = self._target.path.partition("?")[0]
         for start in (path, path[: path.find("/", 1) + 1] or "/"):
-            alike = list(patterns.usual(target._replace(path=start, prefix=True)))
-            if any(pattern.matches(key) for key in keys for pattern in alike):
+            alike = self._patterns(self._target._replace(path=start, prefix=True))
+            near = keys if start != "/" else filter(patterns.is_at_top, keys)
+            if any(pattern.matches(key) for key in near for pattern in alike):
                 return None
             if key := next((key for key in keys if start.encode() in key), None):
                 return key

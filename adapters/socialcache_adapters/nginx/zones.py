@@ -90,7 +90,7 @@ class Zone(NamedTuple):
 def only(file: Path | None) -> Zone:
     """Return the one zone in a configuration, by default nginx's own, or list them in an error."""
     source = _source(file)
-    zones = read(source)
+    zones = read(source, whole=True)
     if len(zones) == 1:
         return zones[0]
     if not zones:
@@ -114,15 +114,15 @@ def of_folder(folder: Path, file: Path | None) -> Zone | None:
     return None
 
 
-def read(source: Source) -> list[Zone]:
-    """Return the zones in a configuration."""
+def read(source: Source, *, whole: bool = False) -> list[Zone]:
+    """Return a configuration's zones. Unless ``whole``, skip any include that cannot be read."""
     try:
         payload = crossplane.parse(
             str(source.file), combine=True, check_ctx=False, check_args=False
         )
     except RecursionError:
         raise InputError(f"cannot read {source.file}: it includes itself") from None
-    if payload["errors"]:
+    if payload["errors"] and (whole or not payload["config"][0]["parsed"]):
         raise InputError(f"cannot read {source.file}: {payload['errors'][0]['error']}")
     main = Directive("", [], str(source.file), 1, _directives(payload["config"][0]["parsed"]))
     files = {directive.file for directive in main.descendants()} | {main.file}

@@ -182,7 +182,7 @@ class Evictor(Generic[S]):
                 return
             del self.held[name]
         self._loading_old = True
-        if not restart.put_back(self.held, name, stored, history):
+        if not restart.put_back(self.held, name, stored, history, size=stored.size):
             self.evict(name, stored)
 
     def loaded(self) -> None:

@@ -228,3 +228,8 @@ def test_the_advice_fits_the_volume(tmp_path, capsys, monkeypatch, options, free
 def test_a_configuration_that_does_not_name_one_cache_is_one_line(tmp_path, capsys, text, message):
     said = advise(tmp_path, capsys, text)
     assert message in said and said.count("\n") == 1
+
+
+def test_an_include_that_cannot_be_read_does_not_hide_a_named_cache(tmp_path, capsys):
+    text = "include secret; proxy_cache_path DIR/c keys_zone=z:1m max_size=1m;"
+    assert "--capacity 1MiB" in advise(tmp_path, capsys, text, "--cache", f"{tmp_path}/c")

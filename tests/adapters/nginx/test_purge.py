@@ -69,7 +69,7 @@ def test_a_purge_knows_the_key_of_a_unix_socket(stepped, tmp_path_factory):
         "} }", f"}} location /b {{ proxy_cache z; proxy_pass http://{socket}:/c; }} }}"
     )
     nginx = stepped(own=f"{PATH} {text} server {{ listen {socket}; location / {{ {PASS} }} }}")
-    nginx.hits(["a", "b1", "d"])
+    nginx.hits(["a", "b1", "d/a"])
     assert [nginx.purge(f"https://a.example/{path}") for path in ("a", "b1", "a")] == [1, 1, 0]
 
 
@@ -81,6 +81,11 @@ def test_a_purge_knows_the_key_of_a_unix_socket(stepped, tmp_path_factory):
         (
             site("proxy_pass http://ORIGIN/1/;")
             + site("proxy_pass http://ORIGIN/2/;", r"*.a.example ~^(?<x>a)a\.example$"),
+            True,
+        ),
+        (
+            site("rewrite ^/old$ /new; proxy_pass http://ORIGIN/bucket$uri;")
+            + site(PASS, "aa.example .b.a.example"),
             True,
         ),
     ],
@@ -175,3 +180,13 @@ def test_a_file_that_cannot_be_deleted_fails_the_purge_and_is_tried_again(steppe
     assert "cannot delete" in nginx.host.trouble
     nginx.sweep()
     assert not nginx.files() and nginx.host.trouble is None
+
+
+def test_a_purge_fails_for_a_site_that_no_server_has_or_a_top_that_no_key_has(stepped):
+    nginx = stepped(
+        own=PATH + site(f"rewrite ^ /bucket$uri break; {PASS}") + site(PASS, "b.example")
+    )
+    nginx.get("/1")
+    for url in ("https://c.example/*", "https://a.example/2"):
+        with pytest.raises(OSError, match="/bucket/1"):
+            nginx.purge(url)
