@@ -1,6 +1,6 @@
 import pytest
 
-from socialcache.address import parse_origin
+from socialcache.address import parse_origin, parse_upstream
 from socialcache.errors import InputError
 
 
@@ -21,3 +21,24 @@ def test_an_origin_is_read(url, read):
 def test_a_bad_origin_is_refused(url):
     with pytest.raises(InputError, match="not an origin"):
         parse_origin(url)
+
+
+@pytest.mark.parametrize(
+    ("url", "path"),
+    [
+        ("http://a", ""),
+        ("http://a/", ""),
+        ("http://a/My.media/", "/My.media"),
+        ("http://a/b/%20", "/b/%20"),
+    ],
+)
+def test_an_upstream_may_have_a_path(url, path):
+    assert parse_upstream(url) == (parse_origin("http://a"), path)
+
+
+@pytest.mark.parametrize(
+    "rest", ["/b?c", "/b#c", "/b/..", "/./b", "//b", "/b c", "/é", "/b\n", " b/c"]
+)
+def test_a_bad_path_is_refused(rest):
+    with pytest.raises(InputError, match="not an origin"):
+        parse_upstream(f"http://a{rest}")

@@ -3,6 +3,12 @@
 import subprocess
 from pathlib import Path
 
+import h11._readers
+import pytest
+from mitmproxy.proxy.layers.http import HttpStream
+
+from socialcache.errors import InputError
+from socialcache_adapters.mitmproxy.internals import check_internals
 from tests.adapters.proxy.servers import PATIENCE, Origin, Proxy, content, mitmdump, vouch, wait_for
 
 SCRIPT = """
@@ -61,3 +67,12 @@ def test_the_documented_script_refuses_a_bad_setting(tmp_path):
     ended = subprocess.run(command, capture_output=True, text=True, timeout=PATIENCE)
     assert ended.returncode == 1
     assert "socialcache_capacity: 'big' is not a capacity" in ended.stdout + ended.stderr
+
+
+@pytest.mark.parametrize(
+    ("owner", "name"), [(HttpStream, "make_server_connection"), (h11._readers, "ChunkedReader")]
+)
+def test_a_private_name_that_is_gone_stops_the_start(monkeypatch, owner, name):
+    monkeypatch.delattr(owner, name)
+    with pytest.raises(InputError, match=f"does not work with .* which has no .*{name}"):
+        check_internals()

@@ -192,7 +192,7 @@ class Proxy:
             *("--listen", f"127.0.0.1:{self.port}", "--admin", f"127.0.0.1:{self.admin}"),
             *map(str, flags),
         ]
-        self._environment = {**os.environ, "SOCIALCACHE_PURGE_TOKEN": token}
+        self.environment = {**os.environ, "SOCIALCACHE_PURGE_TOKEN": token}
         self._log = tempfile.TemporaryFile("a+")  # noqa: SIM115
 
     def __enter__(self):
@@ -208,7 +208,7 @@ class Proxy:
 
     def start(self):
         self.process = subprocess.Popen(
-            self.command, stdout=self._log, stderr=self._log, env=self._environment
+            self.command, stdout=self._log, stderr=self._log, env=self.environment
         )
         try:
             wait_for(self._is_ready)

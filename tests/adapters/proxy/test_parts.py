@@ -2,6 +2,7 @@
 
 import asyncio
 import os
+import socket
 from contextlib import closing
 from pathlib import Path
 
@@ -11,7 +12,8 @@ from socialcache import LRUPolicy
 from socialcache.address import Address
 from socialcache.cli import main
 from socialcache.errors import InputError
-from socialcache_adapters.http.messages import Destination
+from socialcache_adapters.http.fields import Fields
+from socialcache_adapters.http.messages import Destination, Response
 from socialcache_adapters.proxy.fetch import spool
 from socialcache_adapters.proxy.fetch.coalescing import Fetches
 from socialcache_adapters.proxy.monitoring.access_log import AccessLog
@@ -20,12 +22,13 @@ from socialcache_adapters.proxy.network.sockets import open_connection
 from socialcache_adapters.proxy.node import Node
 from socialcache_adapters.proxy.request.client import Client
 from socialcache_adapters.proxy.request.steps import Transaction
+from socialcache_adapters.proxy.request.write_through import WriteThrough
 from socialcache_adapters.proxy.settings import OPTIONS, read_settings
 from socialcache_adapters.store.store import Store
 from tests.adapters.http.heads import request
 
 from .bucket import Video
-from .servers import content
+from .servers import PATIENCE, content, vouch
 
 
 def test_a_stalled_reader_of_an_unstored_body_is_left_behind(monkeypatch):
@@ -63,10 +66,13 @@ class Recorder(Client):
         pass
 
 
+def settings(**options):
+    values = {name: option.default for name, option in OPTIONS.items()} | {"policy": "lru"}
+    return read_settings(values | options, str)
+
+
 def bodies(origin, requests, **options):
     """Return what a node in this process answers to each request in turn."""
-    values = {name: option.default for name, option in OPTIONS.items()} | {"policy": "lru"}
-    settings = read_settings(values | options, str)
 
     async def dial(destination):
         return await open_connection(Address(destination.host, destination.port))
@@ -78,7 +84,8 @@ def bodies(origin, requests, **options):
         return client.body
 
     async def scenario():
-        with closing(Node(settings, Destination("http", "127.0.0.1", origin.port), dial)) as node:
+        upstream = Destination("http", "127.0.0.1", origin.port)
+        with closing(Node(settings(**options), upstream, dial)) as node:
             fetches = Fetches(node)
             return [await get(Transaction(node, fetches, asked)) for asked in requests]
 
@@ -148,3 +155,46 @@ def test_an_access_log_without_ranges_keeps_its_columns_until_it_is_emptied(tmp_
         ["2", "3"],
     ]
     assert "no columns for ranges" in caplog.text
+
+
+def test_the_slices_kept_of_a_large_upload_do_not_depend_on_its_chunks():
+    body = content(2, 1_500_000)
+
+    async def kept(step):
+        async def chunks():
+            for start in range(0, len(body), step):
+                yield body[start : start + step]
+
+        with closing(Node(settings(capacity="1005kB", slice="10kB"), None, None)) as node:
+            write = WriteThrough(node, request(method="PUT", target="/a")._replace(has_body=True))
+            assert b"".join([chunk async for chunk in write.tee(chunks())]) == body
+            fields = vouch(body, "/a", **{"Social-Stored-ETag": '"1"'})
+            assert await write.finish(Response(201, Fields(fields.items())))
+            return len(node.store) + node.store.evictions
+
+    assert [asyncio.run(kept(step)) for step in (999, 65_536, len(body))] == [100] * 3
+
+
+@pytest.mark.parametrize("eager", [False, True])
+@pytest.mark.parametrize("first", ["silent", "refusing"])
+def test_an_address_that_does_not_answer_is_skipped(origin, first, eager):
+    async def scenario(dead):
+        loop = asyncio.get_running_loop()
+        loop.set_task_factory(getattr(asyncio, "eager_task_factory", None) if eager else None)
+
+        async def resolve(*_, **__):
+            ports = dead.getsockname()[1], origin.port
+            return [(socket.AF_INET, socket.SOCK_STREAM, 6, "", ("127.0.0.1", at)) for at in ports]
+
+        loop.getaddrinfo = resolve
+        async with asyncio.timeout(PATIENCE):
+            _, writer = await open_connection(Address("origin.test", 80))
+        with closing(writer):
+            return writer.get_extra_info("peername")[1]
+
+    with socket.socket() as dead, socket.socket() as queued:
+        dead.bind(("127.0.0.1", 0))
+        if first == "silent":  # A listener whose queue is full drops what comes.
+            dead.listen(0)
+            queued.connect(dead.getsockname())
+        assert asyncio.run(scenario(dead)) == origin.port

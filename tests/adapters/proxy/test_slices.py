@@ -2,6 +2,7 @@
 
 import gzip
 import http.client
+import itertools
 import threading
 import time
 from concurrent.futures import ThreadPoolExecutor
@@ -300,3 +301,49 @@ def test_a_long_range_from_afar_does_not_cost_a_round_trip_for_each_slice(origin
     origin.routes[path] = lambda request: (time.sleep(0.1), video(request))
     assert part(proxy, path, "0-").body == video.body
     assert len(video.ranges) < 20
+
+
+@pytest.mark.parametrize("validator", ["ETag", "Last-Modified"])
+def test_replicas_with_different_validators_cut_nothing_short(origin, proxy, path, validator):
+    values = {
+        "ETag": ['"a"', '"b"', '"c"'],
+        "Last-Modified": [formatdate(seconds, usegmt=True) for seconds in (1e9, 1.1e9, 1.2e9)],
+    }
+    replicas = [Video(BODY, {**FRESH, "ETag": None, validator: each}) for each in values[validator]]
+    turns, site = itertools.cycle(replicas), {"Host": f"{validator}.test"}
+    for target in (path, f"{path}/another"):
+        origin.routes[target] = lambda request: next(turns)(request)
+        assert part(proxy, target, "0-", **site).body == BODY
+    assert len(origin.seen[f"{path}/another"]) == 1
+    assert "has replicas" in proxy.log()
+
+
+def test_a_link_that_is_about_to_expire_is_used_one_last_time(origin, proxy, path):
+    video, expired = Video(content(5, 100 * SLICE)), threading.Event()
+    origin.routes[path] = lambda asked: (
+        asked.reply(b"", {}, 403) if expired.is_set() else video(asked)
+    )
+    link = f"{path}?token=abcdef0123456789&expires={int(time.time()) + 12}"
+    with playing(proxy.port, link, {"Range": "bytes=50-"}) as response:
+        start = response.read(10)
+        wait_for(lambda: video.sent >= len(video.body))  # Although the viewer has paused.
+        expired.set()
+        assert start + response.read() == video.body[50:]
+
+
+def test_a_link_with_time_to_spare_is_sliced(proxy, path, video):
+    link = f"{path}?Expires={int(time.time()) + 3600}&Signature=0"
+    assert part(proxy, link, "0-").body == BODY
+    assert "bytes=200000-1099999" not in video.ranges and None not in video.ranges
+
+
+def test_links_that_work_only_once_are_not_sliced_once_that_is_known(origin, proxy, path):
+    video = Video(BODY)
+    origin.routes[path] = lambda asked: (
+        video(asked) if len(origin.seen[asked.path]) == 1 else asked.reply(b"", {}, 403)
+    )
+    with pytest.raises(http.client.IncompleteRead):
+        part(proxy, f"{path}?once=1", "0-")
+    assert part(proxy, f"{path}?once=2", "0-").body == BODY
+    part(proxy, path, "0-9")
+    assert video.ranges[-1] == "bytes=0-99999"
