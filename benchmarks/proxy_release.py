@@ -39,24 +39,35 @@ def started(checkout: Path, proxy: Proxy) -> Iterator[Proxy]:
         yield proxy
 
 
-def in_turns(
-    name: str, checkouts: list[Path], make: Callable[[], Proxy], measure: Callable[[Proxy], float]
+def in_rounds(
+    name: str,
+    checkouts: list[Path],
+    make: Callable[[], Proxy],
+    measure: Callable[[Proxy], float],
+    at_once: int = 1,
 ) -> Row:
-    with ExitStack() as stack:
+    with ExitStack() as stack, ThreadPoolExecutor(at_once) as pool:
         proxies = [stack.enter_context(started(checkout, make())) for checkout in checkouts]
-        rounds = [[measure(proxy) for proxy in proxies] for _ in range(ROUNDS)]
+        rounds = [list(pool.map(measure, proxies)) for _ in range(ROUNDS)]
     return name, [there for there, _ in rounds], [here for _, here in rounds]
 
 
 def hits(origin: Origin, checkouts: list[Path], folder: Path) -> Iterator[Row]:
     origin.serve("/object", os.urandom(SIZE))
     folders = (folder / str(number) for number in count())
+
+    def rate(proxy: Proxy) -> float:
+        """Both run at once on one core, so that whatever else slows that slows them alike."""
+        os.sched_setaffinity(proxy.process.pid, {min(os.sched_getaffinity(0))})
+        return load(proxy)[1]
+
     hosts = {
         "`socialcache proxy`": lambda: Proxy(origin.url),
         "mitmdump": lambda: in_mitmdump(origin, next(folders), OUR_SCRIPT),
     }
     for name, make in hosts.items():
-        yield in_turns(f"Hits a processor second, {name}", checkouts, make, lambda p: load(p)[1])
+        label = f"Hits a processor second, {name}"
+        yield in_rounds(label, checkouts, make, rate, at_once=2)
 
 
 def downloads(origin: Origin, checkouts: list[Path]) -> Iterator[Row]:
@@ -72,7 +83,7 @@ def downloads(origin: Origin, checkouts: list[Path]) -> Iterator[Row]:
             ("over 50 ms, as `bytes=0-`", link.url, {"Range": "bytes=0-"}),
         ):
             make = partial(Proxy, url, "--capacity", "1GB")
-            yield in_turns(f"Cold download {name}, MB/s", checkouts, make, partial(rate, fields))
+            yield in_rounds(f"Cold download {name}, MB/s", checkouts, make, partial(rate, fields))
 
 
 def video(origin: Origin, checkouts: list[Path]) -> Iterator[Row]:

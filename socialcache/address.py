@@ -1,5 +1,6 @@
 """Where a server is: ``HOST:PORT``, or a URL."""
 
+import os
 import re
 from contextlib import suppress
 from typing import NamedTuple
@@ -59,3 +60,9 @@ def parse_upstream(url: str) -> tuple[Upstream, str]:
     raise InputError(
         f"{url!r} is not an origin: write a URL with no query, as in http://host:8000/bucket"
     )
+
+
+def cannot_listen(address: Address, error: BaseException | None) -> InputError:
+    """Return the error for an address that is taken, forbidden or unknown."""
+    number = getattr(error, "errno", None) or 0
+    return InputError(f"cannot listen on {address}: {os.strerror(number) if number > 0 else error}")

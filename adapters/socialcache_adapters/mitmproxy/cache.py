@@ -8,6 +8,7 @@ from mitmproxy.proxy.layer import CommandGenerator
 
 from socialcache.slices import DEFAULT_SLICE
 
+from ..http.hints import HINT_FIELDS
 from ..http.messages import Request, Response, plain_text
 from ..proxy.fetch.coalescing import Fetches
 from ..proxy.node import Node
@@ -39,7 +40,7 @@ class Cache:
     """``is_guest`` is true in a user's own mitmproxy, where other addons want to see bodies."""
 
     def __init__(self, settings: Settings, *, is_guest: bool, path: str = "") -> None:
-        self.settings, self._is_guest = settings, is_guest
+        self.settings, self.is_guest = settings, is_guest
         self.whole_up_to = (settings.slice or DEFAULT_SLICE) if is_guest else 0
         """A longer body streams."""
         self.routing = Routing()
@@ -69,6 +70,13 @@ class Cache:
         routed = yield from self.routing.route(flow, request)
         return Transaction(self.node, self._fetches, routed) if routed else None
 
+    def let_through(self, response: http.Response) -> None:
+        """Adjust the head of a response that mitmproxy has fetched itself."""
+        response.stream = not self.is_guest
+        if not self.settings.inner:
+            for name in HINT_FIELDS:
+                response.headers.pop(name, None)
+
     def close(self) -> None:
         """Cut off what is under way, and release the store."""
         for task in self.tasks:
@@ -78,7 +86,7 @@ class Cache:
 
     def _needs_own_connection(self, flow: http.HTTPFlow, request: Request) -> bool:
         """Say whether a request would break on the cache's shared HTTP/1.1 connections."""
-        if not self._is_guest:
+        if not self.is_guest:
             return not request.has_body and is_websocket(flow.request)
         fields = request.fields
         return request.method != "PURGE" and (

@@ -8,33 +8,13 @@ from mitmproxy.proxy.context import Context
 from mitmproxy.proxy.layers.http import HttpLayer, HttpStream
 
 from ..proxy.network.errors import ClientError
-from ..proxy.network.sockets import limit_unsent
 
-# The seconds for which a client may take nothing, as a paused video player does.
-_PATIENCE = 300.0
+PATIENCE = 300.0
+"""The seconds for which a client may take nothing, as a paused video player does."""
+
 _MOST_BACKLOG = 256 * 1024
 _SHORTEST_POLL = 0.001
 _LONGEST_POLL = 0.25
-
-
-class Downstream:
-    """An addon that bounds what a client's socket holds, and for how long."""
-
-    def __init__(self) -> None:
-        self._writers: dict[str, asyncio.StreamWriter] = {}
-
-    def client_connected(self, client: connection.Client) -> None:
-        """Note a client's socket."""
-        handler = handler_of(client)
-        if handler and isinstance(writer := _writer(handler), asyncio.StreamWriter):
-            self._writers[client.id] = writer
-            limit_unsent(writer)
-
-    def client_disconnected(self, client: connection.Client) -> None:
-        """Give a client a last while to take what is unsent."""
-        writer = self._writers.pop(client.id, None)
-        if writer and writer.transport.get_write_buffer_size():
-            asyncio.get_running_loop().call_later(_PATIENCE, writer.transport.abort)
 
 
 def handler_of(client: connection.Client) -> Any:
@@ -50,7 +30,7 @@ def http_layer(context: Context) -> Any:
 
 def is_behind(handler: Any) -> bool:
     """Say whether a client has yet to take what it was sent."""
-    writer = _writer(handler)
+    writer = writer_of(handler)
     return isinstance(writer, asyncio.StreamWriter) and writer.transport.get_write_buffer_size() > 0
 
 
@@ -58,8 +38,8 @@ async def caught_up(handler: Any, stream: HttpStream) -> None:
     """Wait until a client has taken most of what it was sent, or raise ClientError."""
     await asyncio.sleep(0)  # A client that never has to be waited for must not hold up the others.
     with ClientError.wrapping():
-        async with asyncio.timeout(_PATIENCE):
-            if writer := _writer(handler):
+        async with asyncio.timeout(PATIENCE):
+            if writer := writer_of(handler):
                 await writer.drain()
             poll = _SHORTEST_POLL
             while _http2_backlog(stream) > _MOST_BACKLOG:
@@ -67,7 +47,8 @@ async def caught_up(handler: Any, stream: HttpStream) -> None:
                 poll = min(poll * 1.5, _LONGEST_POLL)
 
 
-def _writer(handler: Any) -> Any:
+def writer_of(handler: Any) -> Any:
+    """Return the stream that writes to a client; None once that is closed."""
     socket = handler.transports.get(handler.client)
     return socket and socket.writer
 

@@ -8,7 +8,7 @@ from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
-from typing import Any
+from typing import Any, cast
 
 from mitmproxy.proxy import commands, events
 from mitmproxy.proxy.layers import http
@@ -25,7 +25,8 @@ from mitmproxy.proxy.server import ConnectionIO
 from ..http.messages import Response, plain_text
 from ..proxy.network.errors import ClientError, TransferError
 from ..proxy.request.client import Client
-from .downstream import caught_up
+from ..store.body import BLOCK
+from .downstream import caught_up, is_behind, writer_of
 from .messages import interim_head, response_head, takes_interim
 
 _MOST_UNREAD_CHUNKS = 4
@@ -65,8 +66,10 @@ class Exchange(Client):
     def begin(self, answer: Callable[[Client], Awaitable[None]]) -> asyncio.Task[None]:
         """Start to answer, and return the task that does."""
         self._task = asyncio.create_task(self._run(answer))
-        # As with a server's socket, mitmproxy awaits ``drain``, and cancels if the client leaves.
-        self._handler.transports[self] = ConnectionIO(self._task, writer=self)  # type: ignore[arg-type]
+        # As with a server's socket, mitmproxy awaits ``drain`` before it reads more of the client.
+        # It also cancels the task if the client leaves, which is for ``abandon`` to decide.
+        shielded: Any = asyncio.shield(self._task)
+        self._handler.transports[self] = ConnectionIO(shielded, writer=cast(Any, self))
         self._task.add_done_callback(self._forget)
         return self._task
 
@@ -75,7 +78,8 @@ class Exchange(Client):
         if isinstance(event, RequestEndOfMessage):
             self._unread.put_nowait(None)
         elif isinstance(event, RequestData) and event.data and not self._task.done():
-            self._unread.put_nowait(event.data)
+            for start in range(0, len(event.data), BLOCK):  # Each piece has the whole timeout.
+                self._unread.put_nowait(event.data[start : start + BLOCK])
             if self._unread.qsize() > _MOST_UNREAD_CHUNKS:
                 self._has_room.clear()
 
@@ -84,8 +88,10 @@ class Exchange(Client):
         await self._has_room.wait()
 
     def abandon(self) -> None:
-        """Stop work on a flow that has ended."""
-        if not (self._is_abandoned or self._is_written):
+        """Stop work on a flow that has ended, unless upstream's answer may yet invalidate."""
+        request = self._stream.flow.request
+        is_write = request.method not in ("GET", "HEAD") and request.timestamp_end is not None
+        if not (self._is_abandoned or self._is_written or (is_write and not self.answered)):
             self._is_abandoned = True
             self._task.cancel()
 
@@ -103,10 +109,10 @@ class Exchange(Client):
 
     def inform(self, response: Response) -> None:
         flow = self._stream.flow
-        socket = self._handler.transports.get(flow.client_conn)
+        writer = writer_of(self._handler)
         # mitmproxy would take it for the final response, so it goes straight to the socket.
-        if socket and takes_interim(flow) and flow.live and not self.answered:
-            socket.writer.write(interim_head(response))
+        if writer and takes_interim(flow) and flow.live and not self.answered:
+            writer.write(interim_head(response))
 
     async def write_head(self, response: Response) -> None:
         await self._send(response_head(self._stream, response, self._whole_up_to))
@@ -121,7 +127,8 @@ class Exchange(Client):
 
     async def _run(self, answer: Callable[[Client], Awaitable[None]]) -> None:
         try:
-            await caught_up(self._handler, self._stream)  # With its earlier responses.
+            if is_behind(self._handler):  # With its earlier responses.
+                await caught_up(self._handler, self._stream)
             await answer(self)
             if self._is_written:
                 async for _ in self.chunks():  # Upstream may have answered without reading it.
@@ -141,7 +148,10 @@ class Exchange(Client):
         await self._post(ResponseProtocolError(self._stream.stream_id, "the cache gave up", code))
 
     async def _send(self, event: HttpEvent) -> None:
-        await (await self._post(event)).taken.wait()
+        if not self._stream.flow.live:
+            raise ClientError("the flow has ended")
+        carrier = await self._post(event)
+        await carrier.taken.wait()
 
     async def _post(self, event: HttpEvent) -> FromCache:
         carrier = FromCache(_Read(), event)

@@ -14,11 +14,13 @@ _USED = {
     "h11._receivebuffer:ReceiveBuffer": "_data maybe_extract_at_most",
     "mitmproxy.addons.proxyserver:Proxyserver": "connections",
     "mitmproxy.addons.upstream_auth:UpstreamAuth": "auth",
-    "mitmproxy.proxy.server:ConnectionHandler": "transports server_event",
+    "mitmproxy.proxy.server:ConnectionHandler": "client server_event transports",
     "mitmproxy.proxy.server:ConnectionIO": "handler writer",
     f"{_HTTP}:HttpLayer": "command_sources connections streams",
-    f"{_HTTP}:HttpStream": "_handle_event _paused make_server_connection server_state"
-    " response_body_buf start_response_stream state_consume_response_body",
+    f"{_HTTP}:HttpStream": (
+        "_handle_event _paused check_invalid flow_done make_server_connection response_body_buf"
+        " server_state start_response_stream state_consume_response_body state_done"
+    ),
     f"{_HTTP}._events:ResponseProtocolError": "code",
     f"{_HTTP}:Http1Server": "_handle_event buf done read_body read_headers response state wait",
     f"{_HTTP}:Http2Server": "_handle_event h2_conn handle_h2_event is_closed streams",

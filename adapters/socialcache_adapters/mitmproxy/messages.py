@@ -2,6 +2,7 @@
 
 import re
 import time
+from copy import copy
 
 from mitmproxy import http
 from mitmproxy.proxy.layers.http import HttpStream
@@ -17,6 +18,7 @@ from ..http.signed import is_signed
 EXPECT = "socialcache-expect"
 """The key in a flow's metadata for an Expect field that upstream is to answer, not mitmproxy."""
 
+_BLANK = http.Response(b"HTTP/1.1", 200, b"", http.Headers(), None, None, 0, None)
 _TOKEN = re.compile(rb"[-!#$%&'*+.^_`|~0-9a-zA-Z]+")
 _TARGET = re.compile(rb"/[!-\"$-~\x80-\xff]*|\*")
 _HIGH_BYTE = re.compile(r"[\x80-\xff]")
@@ -64,8 +66,11 @@ def response_head(stream: HttpStream, response: Response, whole_up_to: int) -> R
         fields.append((b"Transfer-Encoding", b"chunked"))
     if is_refusal or request.is_http10:
         fields.append((b"Connection", b"close"))
-    start = b"HTTP/1.1", status, response.reason.encode()
-    head = http.Response(*start, http.Headers(fields), None, None, time.time(), None)
+    # The constructor's checks of types would take a twentieth of a hit's time.
+    head = copy(_BLANK)
+    head.data = data = copy(_BLANK.data)
+    data.status_code, data.reason = status, response.reason.encode()
+    data.headers, data.timestamp_start = http.Headers(fields), time.time()
     if is_refusal:
         # mitmproxy would send the last chunk only after the whole request. An empty one is it.
         head.stream = lambda chunk: [chunk]

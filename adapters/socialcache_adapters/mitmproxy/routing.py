@@ -11,6 +11,9 @@ from mitmproxy.proxy.server_hooks import ServerConnectHook, ServerConnectionHook
 
 from ..http.messages import Destination, Request
 
+_Routes = dict[Destination, Destination]
+"""Where a client's servers really are. mitmproxy too asks its addons that once for a connection."""
+
 logger = logging.getLogger(__name__)
 
 
@@ -19,8 +22,7 @@ class Routing:
 
     def __init__(self) -> None:
         self._warned: set[str] = set()
-        self._hooked: WeakKeyDictionary[connection.Client, dict[Destination, Destination]]
-        self._hooked = WeakKeyDictionary()
+        self._routes: WeakKeyDictionary[connection.Client, _Routes] = WeakKeyDictionary()
         modes = [ProxyMode.parse(spec) for spec in ctx.options.mode]
         served = [mode for mode in modes if self._check(mode, _speaks_http(mode))]
         self.serves_any = bool(served)
@@ -37,36 +39,20 @@ class Routing:
 
     def route(self, flow: http.HTTPFlow, request: Request) -> CommandGenerator[Request | None]:
         """Return a request with its destination; None if an addon forbids that server."""
-        destination: Destination | None = _destination(flow)
-        assert destination is not None
-        if flow.server_conn.address != (address := (destination.host, destination.port)):
-            flow.server_conn = connection.Server(address=address)  # For other addons to see.
-        if _has_connect_hooks():
-            destination = yield from self._ask_addons(flow.client_conn, destination)
-            if destination is None:
-                return None
-        credential = _upstream_auth() if "authorization" in request.fields else ""
-        if credential and credential == request.fields.get("authorization"):
+        named = _destination(flow)
+        if flow.server_conn.address != (named.host, named.port):
+            flow.server_conn = connection.Server(address=(named.host, named.port))  # For addons.
+        routes = self._routes.setdefault(flow.client_conn, {})
+        destination = routes.get(named) or (yield from _server_connect(flow.client_conn, named))
+        if destination is None:
+            return None
+        routes[named] = destination
+        credential = request.fields.get("authorization")
+        if credential and credential == _upstream_auth():
             # Every client's request gets it, so it makes no response private.
             destination = destination._replace(authorization=credential)
             request = request._replace(fields=request.fields.without({"authorization"}))
         return request if destination == self.default else request._replace(destination=destination)
-
-    def _ask_addons(
-        self, client: connection.Client, destination: Destination
-    ) -> CommandGenerator[Destination | None]:
-        """Run ``server_connect``, once for each client and server as mitmproxy would."""
-        known = self._hooked.setdefault(client, {})
-        if destination not in known:
-            scheme, host, port, name, _ = destination
-            is_tls = scheme == "https"
-            sni = name or host if is_tls else None
-            server = connection.Server(address=(host, port), tls=is_tls, sni=sni)
-            yield ServerConnectHook(ServerConnectionHookData(server, client))
-            if server.error or server.address is None:
-                return None
-            known[destination] = _named(scheme, *server.address[:2], server.sni)
-        return known[destination]
 
     def _check(self, mode: ProxyMode, is_served: bool) -> bool:
         if not is_served and mode.full_spec not in self._warned:
@@ -105,9 +91,20 @@ def _named(scheme: str, host: str, port: int, name: str | None) -> Destination:
     return Destination(scheme, host, port, name if name and is_needed else "")
 
 
-def _has_connect_hooks() -> bool:
+def _server_connect(
+    client: connection.Client, destination: Destination
+) -> CommandGenerator[Destination | None]:
+    """Run the hook in which an addon may move or forbid a server, if any addon has it."""
     addons = ctx.master.addons.lookup
-    return any(hasattr(addons[name], "server_connect") for name in addons.keys() - {"proxyserver"})
+    if not any(hasattr(addons[name], "server_connect") for name in addons.keys() - {"proxyserver"}):
+        return destination
+    scheme, host, port, name, _ = destination
+    sni = (name or host) if scheme == "https" else None
+    server = connection.Server(address=(host, port), tls=bool(sni), sni=sni)
+    yield ServerConnectHook(ServerConnectionHookData(server, client))
+    if server.error or server.address is None:
+        return None
+    return _named(scheme, *server.address[:2], server.sni)
 
 
 def _upstream_auth() -> str:

@@ -12,11 +12,10 @@ from contextlib import suppress
 from mitmproxy import ctx, exceptions, http, master, options, tcp, tls
 from mitmproxy.addons import core, next_layer, proxyserver, tlsconfig
 
-from socialcache.address import Address, Upstream
+from socialcache.address import Address, Upstream, cannot_listen
 from socialcache.errors import InputError
 
 from ..proxy.monitoring.throttle import Throttle
-from ..proxy.network.sockets import cannot_listen
 from ..proxy.settings import Settings
 from .addon import Caching
 from .messages import EXPECT, takes_interim
@@ -43,9 +42,12 @@ class _Streaming:
     """No other addon is here to read a body, so mitmproxy need hold none."""
 
     def requestheaders(self, flow: http.HTTPFlow) -> None:
-        flow.request.stream = True
-        if takes_interim(flow) and (expect := flow.request.headers.pop("expect", None)):
-            flow.metadata[EXPECT] = expect
+        request = flow.request
+        request.stream = True
+        # It is for upstream to say 100 Continue. mitmproxy's own look-up of a field is slow.
+        expects = any(name.lower() == b"expect" for name, _ in request.headers.fields)
+        if expects and takes_interim(flow):
+            flow.metadata[EXPECT] = request.headers.pop("expect")
 
     def tcp_message(self, flow: tcp.TCPFlow) -> None:
         """A WebSocket passes as plain bytes, all of which mitmproxy would keep while it is open."""
@@ -88,7 +90,6 @@ async def _serve(
             connection_strategy="lazy",
             keep_host_header=True,
             websocket=False,
-            stream_large_bodies="1m",
         )
         ctx.options.set(*extra)
     except exceptions.OptionsError as error:
@@ -107,8 +108,10 @@ async def _serve(
         print(f"{settings.name}: caching {upstream}{path} on {listen} ({about})", file=sys.stderr)
         await stop.wait()
         await server.servers.update([])
-        if caching.cache.tasks:
-            await asyncio.wait(caching.cache.tasks, timeout=_GRACE_SECONDS)
+        with suppress(TimeoutError):
+            async with asyncio.timeout(_GRACE_SECONDS):
+                while caching.cache.tasks:
+                    await asyncio.wait(caching.cache.tasks)
     finally:
         # Connections that are cancelled as the loop ends have nothing to report.
         logging.disable()

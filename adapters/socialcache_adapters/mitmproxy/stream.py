@@ -17,7 +17,7 @@ from mitmproxy.proxy.layer import CommandGenerator
 from mitmproxy.proxy.layers import http
 from mitmproxy.proxy.layers.http._events import ResponseData, ResponseEndOfMessage, ResponseHeaders
 
-from ..http.hints import HINT_FIELDS
+from ..http.messages import Response
 from .cache import Cache
 from .downstream import handler_of, is_behind
 from .exchange import Exchange, FromCache
@@ -51,11 +51,7 @@ class _CachingStream(_HttpStream):
         self._server = cache
         may_hit = self.flow.request.raw_content == b"" and not is_behind(handler)
         if may_hit and (answer := transaction.at_once()):
-            head, body = answer
-            yield from self.server_state(response_head(self, head, cache.whole_up_to))
-            if body:
-                yield from self.server_state(ResponseData(self.stream_id, body))
-            yield from self.server_state(ResponseEndOfMessage(self.stream_id))
+            yield from self._respond(cache, *answer)
             return False
         self._exchange = Exchange(self, handler, cache.whole_up_to, cache.settings.timeout)
         task = self._exchange.begin(transaction.run)
@@ -76,14 +72,31 @@ class _CachingStream(_HttpStream):
             self._exchange.abandon()
 
     def _handle_event(self, event: events.Event) -> CommandGenerator[None]:
-        """Take what the cache sends as a server's, and hide the hints that a real server sends."""
+        """Take what the cache sends as a server's."""
         if isinstance(event, FromCache):
             event.taken.set()
-            event = event.reply
-        elif isinstance(event, ResponseHeaders) and self.cache:
-            for name in () if self.cache.settings.inner else HINT_FIELDS:
-                event.response.headers.pop(name, None)
+            if self.flow.live:
+                yield from super()._handle_event(event.reply)
+            return
+        if isinstance(event, ResponseHeaders) and self.cache:
+            self.cache.let_through(event.response)
         yield from super()._handle_event(event)
+
+    def _respond(self, cache: Cache, response: Response, body: bytes) -> CommandGenerator[None]:
+        """Send a response that is at hand. It skips the hooks if no other addon is there."""
+        head = response_head(self, response, cache.whole_up_to)
+        parts = [head, ResponseData(self.stream_id, body)] if body else [head]
+        if cache.is_guest:
+            for event in (*parts, ResponseEndOfMessage(self.stream_id)):
+                yield from self.server_state(event)
+        else:
+            self.flow.response, self.server_state = head.response, self.state_done
+            yield from (http.SendHttp(event, self.context.client) for event in parts)
+            yield from self.flow_done()
+
+    def check_invalid(self, request: bool) -> CommandGenerator[bool]:
+        """Spare each hit a check of its head, which h11 checked as it came from upstream."""
+        return (request or not self._server) and (yield from super().check_invalid(request))
 
     def state_consume_response_body(self, event: events.Event) -> CommandGenerator[None]:
         """Start to stream a body of unstated length once it proves to be large."""

@@ -145,6 +145,19 @@ def test_an_interim_response_carries_no_hint(origin, proxy, path):
     assert b"Social-Priority" not in reply
 
 
+def test_a_write_invalidates_although_its_client_has_left(origin, proxy, path):
+    origin.serve(path, b"old")
+    proxy.get(path)
+    gone = threading.Event()
+    origin.routes[path] = lambda request: (gone.wait(PATIENCE), request.reply(b"", {}))
+    with proxy.connect() as client:
+        client.request("DELETE", path)
+        wait_for(lambda: len(origin.seen[path]) == 2)
+    assert proxy.holds(path)
+    gone.set()
+    wait_for(lambda: not proxy.holds(path))
+
+
 def test_purge_needs_the_token(origin, proxy, path):
     origin.serve(path, b"x", {**FRESH, "Vary": "Size"})
     for size in "ab":

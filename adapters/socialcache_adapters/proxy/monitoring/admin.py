@@ -4,10 +4,9 @@ import asyncio
 import socket
 from contextlib import closing, suppress
 
-from socialcache.address import Address
+from socialcache.address import Address, cannot_listen
 
 from ...http.messages import Response, plain_text
-from ..network.sockets import cannot_listen
 from .monitor import Monitor
 
 _TIMEOUT = 30.0

@@ -4,7 +4,6 @@ Linux would let a socket hold megabytes, which are fetched although nobody may w
 """
 
 import asyncio
-import os
 import socket
 import ssl
 import struct
@@ -13,7 +12,6 @@ from contextlib import suppress
 from typing import Any
 
 from socialcache.address import Address
-from socialcache.errors import InputError
 
 Streams = tuple[asyncio.StreamReader, asyncio.StreamWriter]
 
@@ -78,12 +76,6 @@ def limit_unsent(writer: asyncio.StreamWriter) -> None:
     with suppress(OSError, AttributeError):
         connection = writer.get_extra_info("socket")
         connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NOTSENT_LOWAT, _BUFFER)
-
-
-def cannot_listen(address: Address, error: BaseException | None) -> InputError:
-    """Return the error for an address that is taken, forbidden or unknown."""
-    number = getattr(error, "errno", None) or 0
-    return InputError(f"cannot listen on {address}: {os.strerror(number) if number > 0 else error}")
 
 
 def _limit_unread(connection: socket.socket) -> None:

@@ -7,7 +7,8 @@
                         +- miss -+
 
 ``wait`` joins another client's fetch, and goes back to ``lookup`` if that cannot be shared. If
-a fetch fails, ``fail`` delivers a stale response or an error.
+a fetch fails, ``fail`` delivers a stale response or an error. A large object is delivered through
+``fetch/joiner.py``, which takes each slice from the store, a fetch in flight, or a new one.
 """
 
 import asyncio
