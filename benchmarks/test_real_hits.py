@@ -30,5 +30,6 @@ def test_real_hits(record: Record, name: str, size: int) -> None:
         trace: 1 - serve(CONTENDERS[name].build(size), [], keys(trace)) / len(keys(trace))
         for trace in TRACES
     }
-    for trace, ratio in {**ratios, "the mean of those": mean(ratios.values())}.items():
+    for trace, ratio in ratios.items():
         record(f"Hit ratio on {trace}", name, size, f"{ratio:.1%}")
+    record("Mean hit ratio on real traces", name, size, f"{mean(ratios.values()):.1%}")

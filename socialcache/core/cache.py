@@ -91,7 +91,9 @@ class OrderedPolicy(StoreBacked[K, V]):
     @overload
     def get(self, key: K, default: T) -> V | T: ...
     def get(self, key: K, default: Any = None) -> Any:
-        if self.__ours__ or (type(self).__getitem__, type(self).__contains__) == _LOOK_UPS:
+        if self.__ours__ or (
+            type(self).__getitem__ is _GETITEM and type(self).__contains__ is _CONTAINS
+        ):
             return self.__store__.get(key, default)
         with self.__paused():
             return super().get(key, default)
@@ -188,5 +190,6 @@ class OrderedPolicy(StoreBacked[K, V]):
                     yield key
 
 
-_LOOK_UPS = _GETITEM, _CONTAINS = OrderedPolicy.__getitem__, OrderedPolicy.__contains__
+# Our own methods, as they were before anyone could replace them.
+_GETITEM, _CONTAINS = OrderedPolicy.__getitem__, OrderedPolicy.__contains__
 _DELITEM, _POPITEM, _PUT = OrderedPolicy.__delitem__, OrderedPolicy.popitem, OrderedPolicy.put
