@@ -67,7 +67,7 @@ def obstacles(zone: Zone, capacity: int, usage: Usage) -> Iterator[Obstacle]:
     size, needed = options.get("keys_zone", "").partition(":")[2], zone_mib(capacity, usage)
     if _size(size) < needed * 2**20:
         cause = f"a keys_zone of {size} is too small, as it keeps the keys of deleted files too"
-        yield Obstacle("keys_zone", f"{zone.name}:{needed}m", cause)
+        yield Obstacle("keys_zone", f"{zone.name}:{2 * needed}m", cause)  # The mean size may fall.
 
 
 def render(zone: Zone, capacity: int, usage: Usage, backstop: int | None) -> str:
@@ -89,9 +89,8 @@ def render(zone: Zone, capacity: int, usage: Usage, backstop: int | None) -> str
         steps.append(
             f"# At {_where(zone.directive)}, replace {zone.directive.name}:\n{causes}{line};\n"
         )
-    for where, location in {
-        _where(p.location): p.location for p in _keeping_files_open(zone)
-    }.items():
+    locations = {_where(place.location): place.location for place in _keeping_files_open(zone)}
+    for where, location in locations.items():
         verb = "change it to" if any(d.name == "open_file_cache" for d in location.block) else "add"
         steps.append(
             f"# In the location at {where}, {verb}:\n"

@@ -36,7 +36,8 @@ class Follower(Host[File]):
         self._check_at = 0.0
         # In a busy spell, the policy hears only of a file's first hit and, at the end, its last.
         # A spell is too short, in time and in turnover, for such a file to come up for eviction.
-        self._repeats: dict[int, bool] = {}
+        self._used: dict[int, bool] = {}  # Whether an open of each counts as a hit.
+        self._used_again: dict[int, None] = {}  # By last hit.
         self._uses = self._changes = 0
 
     @property
@@ -51,13 +52,13 @@ class Follower(Host[File]):
         events = self._watch.read()
         if events and self.evictor.settings.trace_time:
             self._drain_log()
-        repeats = self._repeats
+        used, again = self._used, self._used_again
         for kind, name in events:
             if kind != OPENED:
                 self._changed(kind, name)
-            elif name in repeats:
-                repeats[name] = counts = repeats.pop(name)
-                self._hits += counts
+            elif name in used:
+                again[name] = again.pop(name, None)
+                self._hits += used[name]
             else:
                 self._opened(name)
         self.requests["hit"] += max(self._hits, 0)
@@ -116,7 +117,7 @@ class Follower(Host[File]):
                 saving.hit(name, size, cost)
             self._uses += 1
             if self._uses > _BUSY:
-                self._repeats[name] = not variant
+                self._used[name] = not variant
 
     def _changed(self, kind: int, name: int) -> None:
         known = self.evictor.peek(name)
@@ -152,11 +153,12 @@ class Follower(Host[File]):
         self._drain_log()
 
     def _end_spell(self) -> None:
-        for name in self._repeats:
+        for name in self._used_again:
             self.evictor.use(name)
             if saving := self.evictor.saving:
                 saving.touch(name)
-        self._repeats.clear()
+        self._used.clear()
+        self._used_again.clear()
         self._uses = self._changes = 0
 
     def _check_zone(self) -> None:

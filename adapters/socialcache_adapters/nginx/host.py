@@ -20,6 +20,7 @@ from .volume import Volume
 from .zones import Zone
 
 _SUSPICIOUS = 10
+_NAMES = 2**128
 
 
 class Nginx(Follower):
@@ -139,7 +140,8 @@ class Nginx(Follower):
                 if check_held or name not in self.evictor.held:
                     known, written = self.evictor.peek(name), self._folder.written(name)
                     if reindex or not known or known.written != written:
-                        found.append((written, name))
+                        # Not a tuple, whose memory the process would not use again.
+                        found.append(int(written * 1e6) * _NAMES + name)
             yield
         for name in unseen:
             if not self._folder.written(name):
@@ -147,7 +149,7 @@ class Nginx(Follower):
             yield
         found.sort(reverse=True)
         while found:
-            self._find(found.pop()[1])
+            self._find(found.pop() % _NAMES)
             yield
 
     def _find(self, name: int, *, recent: bool = False) -> None:

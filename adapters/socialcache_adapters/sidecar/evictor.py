@@ -93,11 +93,6 @@ class Evictor(Generic[S]):
         self._recent: dict[Name, tuple[S, Hint]] | None = {}
         self._loading_old = False
 
-    @property
-    def capacity(self) -> float:
-        """The bytes that the policy may keep."""
-        return self.held.maxsize
-
     def resize(self, capacity: float, baseline: float | None = None) -> None:
         """Change the policy's capacity, and that of the LRU with which it is compared."""
         self._loading_old = False
@@ -180,6 +175,7 @@ class Evictor(Generic[S]):
         if self._recent and name in self._recent:  # A request came first, and began a new history.
             if name not in self.held:
                 return
+            stored = self.held.peek(name, stored)
             del self.held[name]
         self._loading_old = True
         if not restart.put_back(self.held, name, stored, history, size=stored.size):

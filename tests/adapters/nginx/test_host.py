@@ -364,3 +364,5 @@ def test_a_busy_spell_spares_the_policy_and_keeps_the_count_and_the_order(steppe
     nginx.hits("abc" * 10 + "ba")
     assert len(uses) < 10 and nginx.host.requests["hit"] == 32
     assert nginx.hits("dabc") == [False, True, True, False]
+    uses.clear()
+    assert nginx.hits("abce") == [True, True, True, False] and len(uses) == 3

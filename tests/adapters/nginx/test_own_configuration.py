@@ -198,7 +198,7 @@ def advise(tmp_path, capsys, text, *options):
 @pytest.mark.parametrize(
     ("options", "free", "changed"),
     [
-        ("keys_zone=z:1m max_size=1g", 2**40, "keys_zone=z:34m inactive=1y min_free=953m"),
+        ("keys_zone=z:1m max_size=1g", 2**40, "keys_zone=z:68m inactive=1y min_free=953m"),
         ("keys_zone=z:64m inactive=4w3d max_size=1G", 1100 * 2**20, "inactive=4w3d min_free=38m"),
         ("keys_zone=z:64m min_free=1g max_size=1g inactive=1M", 2**31 - 2**21, "min_free=511m"),
         ("keys_zone=z:64m max_size=1g", 2**29, "does not fit"),
