@@ -20,7 +20,6 @@ from .volume import Volume
 from .zones import Zone
 
 _SUSPICIOUS = 10
-_NAMES = 2**128
 
 
 class Nginx(Follower):
@@ -140,8 +139,7 @@ class Nginx(Follower):
                 if check_held or name not in self.evictor.held:
                     known, written = self.evictor.peek(name), self._folder.written(name)
                     if reindex or not known or known.written != written:
-                        # Not a tuple, whose memory the process would not use again.
-                        found.append(int(written * 1e6) * _NAMES + name)
+                        found.append((written, name))
             yield
         for name in unseen:
             if not self._folder.written(name):
@@ -149,7 +147,7 @@ class Nginx(Follower):
             yield
         found.sort(reverse=True)
         while found:
-            self._find(found.pop() % _NAMES)
+            self._find(found.pop()[1])
             yield
 
     def _find(self, name: int, *, recent: bool = False) -> None:
