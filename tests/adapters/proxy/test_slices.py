@@ -242,12 +242,14 @@ def test_a_crowd_pulls_each_slice_once(origin, proxy, path, video):
 @pytest.mark.parametrize("status", [429, 503])
 def test_a_crowd_shares_the_second_try_for_a_slice(origin, proxy, path, video, status):
     part(proxy, path, "0-99999")
-    gate, crowd = threading.Event(), threading.Barrier(11, timeout=PATIENCE)
+    asked, gate = threading.Event(), threading.Event()
+    crowd = threading.Barrier(11, timeout=PATIENCE)
 
     def route(request):
         if gate.is_set():
             time.sleep(0.2)
             return video(request)
+        asked.set()
         gate.wait(PATIENCE)
         request.reply(b"", {}, status)
 
@@ -261,6 +263,7 @@ def test_a_crowd_shares_the_second_try_for_a_slice(origin, proxy, path, video, s
     with ThreadPoolExecutor(10) as pool:
         bodies = pool.map(watch, range(10))
         crowd.wait()
+        assert asked.wait(PATIENCE)
         gate.set()
         assert list(bodies) == [BODY[:200_000]] * 10
     assert len(origin.seen[path]) == 3
