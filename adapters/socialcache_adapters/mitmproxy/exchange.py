@@ -140,7 +140,7 @@ class Exchange(Client):
         except Exception:
             logger.exception("a request could not be answered")
         finally:
-            if self._stream.flow.live and not (self._is_written and self._is_read):
+            if self._stream.flow.error or not (self._is_written and self._is_read):
                 await self._cut()
 
     async def _cut(self) -> None:

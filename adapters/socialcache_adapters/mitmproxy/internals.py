@@ -18,8 +18,9 @@ _USED = {
     "mitmproxy.proxy.server:ConnectionIO": "handler writer",
     f"{_HTTP}:HttpLayer": "command_sources connections streams",
     f"{_HTTP}:HttpStream": (
-        "_handle_event _paused check_invalid flow_done make_server_connection response_body_buf"
-        " server_state start_response_stream state_consume_response_body state_done"
+        "_handle_event _paused check_invalid check_killed flow_done make_server_connection"
+        " response_body_buf server_state start_response_stream state_consume_response_body"
+        " state_done state_errored"
     ),
     f"{_HTTP}._events:ResponseProtocolError": "code",
     f"{_HTTP}:Http1Server": "_handle_event buf done read_body read_headers response state wait",

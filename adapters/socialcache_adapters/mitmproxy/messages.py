@@ -3,6 +3,7 @@
 import re
 import time
 from copy import copy
+from typing import Any
 
 from mitmproxy import http
 from mitmproxy.proxy.layers.http import HttpStream
@@ -17,6 +18,9 @@ from ..http.signed import is_signed
 
 EXPECT = "socialcache-expect"
 """The key in a flow's metadata for an Expect field that upstream is to answer, not mitmproxy."""
+
+UNDECIDED: Any = None
+"""The ``stream`` of a response of unstated length, unless an addon sets it to true or false."""
 
 _BLANK = http.Response(b"HTTP/1.1", 200, b"", http.Headers(), None, None, 0, None)
 _TOKEN = re.compile(rb"[-!#$%&'*+.^_`|~0-9a-zA-Z]+")
@@ -74,8 +78,10 @@ def response_head(stream: HttpStream, response: Response, whole_up_to: int) -> R
     if is_refusal:
         # mitmproxy would send the last chunk only after the whole request. An empty one is it.
         head.stream = lambda chunk: [chunk]
+    elif length is None:
+        head.stream = UNDECIDED if whole_up_to else True
     else:
-        head.stream = whole_up_to == 0 if length is None else length > whole_up_to
+        head.stream = length > whole_up_to
     return ResponseHeaders(stream.stream_id, head, end_stream=length == 0)
 
 

@@ -21,7 +21,7 @@ from ..http.messages import Response
 from .cache import Cache
 from .downstream import handler_of, is_behind
 from .exchange import Exchange, FromCache
-from .messages import response_head
+from .messages import UNDECIDED, response_head
 
 _HttpStream = http.HttpStream
 
@@ -77,10 +77,14 @@ class _CachingStream(_HttpStream):
             event.taken.set()
             if self.flow.live:
                 yield from super()._handle_event(event.reply)
-            return
-        if isinstance(event, ResponseHeaders) and self.cache:
-            self.cache.let_through(event.response)
-        yield from super()._handle_event(event)
+        else:
+            if isinstance(event, ResponseHeaders) and self.cache:
+                self.cache.let_through(event.response)
+            yield from super()._handle_event(event)
+        is_unanswered = self.server_state not in (self.state_done, self.state_errored)
+        if self._exchange and is_unanswered and not self.flow.live:
+            # mitmproxy acts on an addon's kill only at the response's hooks, which will not come.
+            yield from self.check_killed(True)
 
     def _respond(self, cache: Cache, response: Response, body: bytes) -> CommandGenerator[None]:
         """Send a response that is at hand. It skips the hooks if no other addon is there."""
@@ -103,7 +107,7 @@ class _CachingStream(_HttpStream):
         yield from super().state_consume_response_body(event)
         response, held = self.flow.response, self.response_body_buf
         is_large = self._server is not None and len(held) > self._server.whole_up_to
-        if is_large and self.flow.live and response and "content-length" not in response.headers:
+        if is_large and self.flow.live and response and response.stream is UNDECIDED:
             response.stream, start = True, bytes(held)
             held.clear()
             yield from self.start_response_stream()

@@ -28,12 +28,28 @@ UPSTREAM_LOGIN = "Basic " + base64.b64encode(b"cache:key").decode()
 OF_A_CACHE = {"age", "cache-status", "via", "date", "content-length", "transfer-encoding"}
 
 SCRIPT = """
+import asyncio
 import json
 from mitmproxy import http
 from socialcache_adapters.mitmproxy import SocialCache
 
+def killing(flow):
+    def stream(chunk):
+        if flow.killable:
+            flow.kill()
+        return chunk
+    return stream
+
 class Mine:
+    def requestheaders(self, flow):
+        if flow.request.path == "/kill/upload":
+            flow.request.stream = killing(flow)
+
     def request(self, flow):
+        if flow.request.path == "/kill/waiting":
+            asyncio.get_running_loop().call_soon(flow.kill)
+        if flow.request.path == "/spaced":
+            flow.request.headers["Note"] = " a b "
         if flow.request.path.startswith("/small/") and "Thumbnail" in flow.request.headers:
             flow.request.data.port = {other}
         if b"virus" in (flow.request.content or b""):
@@ -46,6 +62,10 @@ class Mine:
             data.server.error = "forbidden"
 
     def responseheaders(self, flow):
+        if flow.request.path == "/kill/download":
+            flow.response.stream = killing(flow)
+        if flow.request.path == "/buffered":
+            flow.response.stream = False
         flow.response.headers["Saw"] = json.dumps(
             [flow.request.url, sorted(flow.request.headers), flow.server_conn.address]
         )
@@ -259,6 +279,27 @@ def test_a_response_of_up_to_a_slice_comes_whole(cached, site, size, chunked):
         (False, seen, body),
         (True, seen, body),
     ]
+
+
+def test_an_addon_may_ask_for_a_large_response_whole(compare, site):
+    def route(request):
+        request.start()
+        request.write(content(1, 3 * SLICE))
+        request.write(b"")
+
+    site.routes["/buffered"] = route
+    assert compare("site", "/buffered")[0].fields["Saw-Body"] == str(3 * SLICE)
+
+
+@pytest.mark.parametrize("when", ["upload", "waiting", "download"])
+def test_a_flow_that_an_addon_kills_is_cut_off(cached, site, when):
+    site.serve(f"/kill/{when}", content(1, 3 * SLICE))
+    with pytest.raises((ConnectionError, http.client.IncompleteRead)):
+        cached.ask("site", f"/kill/{when}", body=b"a dog" if when == "upload" else None)
+
+
+def test_an_addon_may_leave_spaces_around_a_value(compare):
+    assert compare("site", "/spaced")[0].status == 200
 
 
 def test_what_cannot_be_served_passes_with_one_warning(compare, cached):

@@ -102,7 +102,8 @@ class Connection:
         # expects 100 Continue sends none until upstream has seen the head.
         has_length, waits = "content-length" in request.fields, "expect" in request.fields
         first = await anext(body, b"") if body and not (has_length or waits) else None
-        fields = request.fields.encode()
+        # An addon may have left spaces around a value, which h11 would refuse.
+        fields = [(name, value.strip()) for name, value in request.fields.encode()]
         if "host" not in request.fields:
             fields.insert(0, (b"Host", request.authority.encode()))
         if not has_length:
