@@ -8,8 +8,10 @@ from mitmproxy.proxy.layer import CommandGenerator
 
 from socialcache.slices import DEFAULT_SLICE
 
+from ..http.fields import Fields
 from ..http.hints import HINT_FIELDS
 from ..http.messages import Request, Response, plain_text
+from ..http.storing import invalidated
 from ..proxy.fetch.coalescing import Fetches
 from ..proxy.node import Node
 from ..proxy.request.client import Client
@@ -58,7 +60,7 @@ class Cache:
             return None
         if len(flow.request.headers.fields) > MOST_FIELDS:
             return _refusal(flow, 431, f"A request may have {MOST_FIELDS} fields.")
-        host = self.settings.host if self.settings.host and is_for_own_site(flow) else None
+        host = self._host(flow)
         if (request := read_request(flow, host)) is None:
             return _refusal(flow, 400, "The request's Host, target or fields are malformed.")
         forwarding = self.node.forwarding
@@ -70,12 +72,17 @@ class Cache:
         routed = yield from self.routing.route(flow, request)
         return Transaction(self.node, self._fetches, routed) if routed else None
 
-    def let_through(self, response: http.Response) -> None:
-        """Adjust the head of a response that mitmproxy has fetched itself."""
+    def let_through(self, flow: http.HTTPFlow, response: http.Response) -> None:
+        """Adjust the head of a response that mitmproxy has fetched, and remove what it outdates."""
         response.stream = not self.is_guest
         if not self.settings.inner:
             for name in HINT_FIELDS:
                 response.headers.pop(name, None)
+        if request := read_request(flow, self._host(flow)):
+            head = Response(response.status_code, Fields.decode(response.headers.fields))
+            for url in invalidated(request, head):
+                with self.node.monitor.containing("invalidating"):
+                    self.node.store.invalidate(url)
 
     def close(self) -> None:
         """Cut off what is under way, and release the store."""
@@ -83,6 +90,9 @@ class Cache:
             task.cancel()
         self._fetches.cancel()
         self.node.close()
+
+    def _host(self, flow: http.HTTPFlow) -> str | None:
+        return self.settings.host if self.settings.host and is_for_own_site(flow) else None
 
     def _needs_own_connection(self, flow: http.HTTPFlow, request: Request) -> bool:
         """Say whether a request would break on the cache's shared HTTP/1.1 connections."""

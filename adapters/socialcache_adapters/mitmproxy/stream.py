@@ -79,7 +79,7 @@ class _CachingStream(_HttpStream):
                 yield from super()._handle_event(event.reply)
         else:
             if isinstance(event, ResponseHeaders) and self.cache:
-                self.cache.let_through(event.response)
+                self.cache.let_through(self.flow, event.response)
             yield from super()._handle_event(event)
         is_unanswered = self.server_state not in (self.state_done, self.state_errored)
         if self._exchange and is_unanswered and not self.flow.live:

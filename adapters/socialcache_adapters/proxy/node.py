@@ -66,6 +66,7 @@ class Node:
     def close(self) -> None:
         """Release the store, and say what it has saved if it has had traffic."""
         self._opened.close()
+        self._log = None  # Responses that were cut off end only after this.
         saving = self.store.saving
         if saving and (saving.fill_bytes or saving.lru_fill_bytes):
             print(f"{self.settings.name}: {saving}", file=sys.stderr, flush=True)

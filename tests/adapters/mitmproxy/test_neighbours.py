@@ -320,3 +320,10 @@ def test_what_cannot_be_served_passes_with_one_warning(compare, cached):
 )
 def test_what_needs_a_connection_of_its_own_is_left_to_mitmproxy(compare, site, fields):
     assert compare("regular", f"{site.url}/own", fields)[1].cache_status is None
+
+
+def test_a_write_that_is_left_to_mitmproxy_still_invalidates(cached, site):
+    url = f"{site.url}/written"
+    assert [cached.ask("regular", url).hit for _ in range(2)] == [False, True]
+    assert cached.ask("regular", url, {"Authorization": "Negotiate YQ=="}, b"new").status == 200
+    assert not cached.ask("regular", url).hit

@@ -1,6 +1,7 @@
 """The addon in a user's own mitmdump."""
 
 import subprocess
+from http.client import IncompleteRead
 from pathlib import Path
 
 import h11._readers
@@ -29,7 +30,13 @@ addons = [Mine(), SocialCache()]
 
 def test_it_caches_beside_other_addons(tmp_path):
     body = content(1, 1_000_000)
+
+    def stalled(request):
+        request.start(length=2_000_000)
+        request.write(b"a")
+
     with Origin() as origin:
+        origin.routes["/stalled"] = stalled
         origin.serve("/a", body)
         origin.serve("/up", b"", vouch(body, "/b"), 201)
         proxy = Proxy(origin.url)
@@ -44,6 +51,7 @@ def test_it_caches_beside_other_addons(tmp_path):
             *("--set", "socialcache_capacity=2", "--set", "socialcache_policy=lru"),
             *("--set", f"socialcache_admin=127.0.0.1:{proxy.admin}"),
             *("--set", f"socialcache_store={tmp_path}"),
+            *("--set", f"socialcache_access_log={tmp_path / 'access.csv'}"),
         ]
         with proxy:
             wait_for(lambda: proxy.get("/ready").cache_status)
@@ -54,8 +62,14 @@ def test_it_caches_beside_other_addons(tmp_path):
             assert proxy.metric("capacity_objects") == 2
             assert f"seen {origin.url}/a ['Accept-Encoding', 'Host']" in proxy.log()
 
-            (tmp_path / "script.py").write_text(SCRIPT + "print('reloaded')")
-            wait_for(lambda: "reloaded" in proxy.log())
+            with proxy.connect() as viewer:
+                viewer.request("GET", "/stalled")
+                response = viewer.getresponse()
+                assert response.read(1) == b"a"
+                (tmp_path / "script.py").write_text(SCRIPT + "print('reloaded')")
+                wait_for(lambda: "reloaded" in proxy.log())
+                with pytest.raises(IncompleteRead):
+                    response.read()
             origin.stop()
             assert proxy.get("/b").body == body
 
