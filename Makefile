@@ -17,7 +17,7 @@ demo: $(VENV)/demo.ready
 	$(BIN)/socialcache demo
 
 test: $(VENV)/test.ready $(OLDEST) $(if $(shell command -v npm),$(SUITE))
-	$(BIN)/pytest --numprocesses 2 --dist loadfile -ra
+	$(BIN)/pytest --numprocesses 3 --dist loadfile -ra
 
 lint: $(VENV)/test.ready
 	$(BIN)/ruff check

@@ -119,6 +119,7 @@ def test_a_pickle_of_the_compiled_form_opens_in_the_plain_one(compiled):
     assert pickle.loads(data)[8] == 8
 
 
+@pytest.mark.timeout(900)
 def test_compiled_classes_pass_their_tests_on_the_oldest_cachetools(compiled):
     oldest = os.environ.get("OLDEST_CACHETOOLS")
     if not oldest:

@@ -159,12 +159,12 @@ def nginx(folder, worker, manual):
 
 @pytest.mark.parametrize("manual", [True, False], ids=["the manual's", "shards"])
 def test_an_nginx_front_pulls_little_more_than_is_watched(origin, proxy, path, tmp_path, manual):
-    film = origin.routes[path] = Video(bytes(19 * DEFAULT_SLICE), MP4)
+    film = origin.routes[path] = Video(bytes(100 * DEFAULT_SLICE), MP4)
     with (
         nginx(tmp_path, proxy.port, manual) as port,
         playing(port, path, {"Range": "bytes=0-"}) as response,
     ):
         response.read(100_000)
         film.settled()
-    # nginx's two sockets hold some megabytes.
-    assert film.settled() <= 15 * DEFAULT_SLICE
+    # Linux may let the buffers of nginx's two sockets grow to 40 MB.
+    assert film.settled() <= 60 * DEFAULT_SLICE

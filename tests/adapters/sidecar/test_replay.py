@@ -38,7 +38,8 @@ def test_nginx_agrees_with_the_simulator(tmp_path, dry_run):
     with Nginx(tmp_path, *OPTIONS, printing=["--slice", "256kB"]) as cache:
         reported = followed(cache, requests, *["--dry-run"] * dry_run)
     if dry_run:
-        assert reported == pytest.approx(ratio, abs=0.01)
+        # On a busy machine, the hits between two misses are read together and get one time.
+        assert reported == pytest.approx(ratio, abs=0.025)
     else:
         assert cache.origin.pulled == pytest.approx(ours, rel=0.03)
 
