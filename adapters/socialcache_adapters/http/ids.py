@@ -7,9 +7,10 @@ from .messages import Request, Response
 
 # These say where a request was bound, who sent it, or which rendition it wants.
 _MEANINGFUL_NAME = re.compile(
-    r"^forwarded$|auth|token|secret|sign|key|pass|cred|cert|verif|user|account|tenant|version|range"
+    r"^forwarded$|^x-uid$|auth|token|secret|sign|key|pass|cred|cert|verif|user|account|tenant|version|range"
     r"|(\b|_)(host|server|port|prefix|ur[il]|path|script"
     r"|site|shop|org|project|bucket|customer|jwt|dn|serial|subject|fingerprint"
+    r"|member|owner|profile|team|workspace"
     r"|image|file|variant|size|format|crop|resolution|rendition|bitrate)(\b|_)"
 )
 _COUNTER_NAME = re.compile(r"(seq|sequence|nonce|count|conn|connection|requests?|rtt|time|-ms)$")

@@ -84,6 +84,8 @@ def test_media_that_came_without_ids_serves_all_and_is_never_renewed_with_one():
         "X-Api-Key: 0123456789abcde{}",
         "X-Auth-Token: 0123456789abcde{}",
         "X-Tenant-Id: 0123456789abcde{}",
+        "X-Uid: 1004{}",
+        "X-Member-Id: 1004{}",
         "X-Ms-Range: bytes=0-{}",
         "X-Unknown: site{}.example:8443",
         "X-Unknown: /other/{}",

@@ -94,6 +94,13 @@ def test_an_origin_that_is_taken_for_a_tier_gets_no_token(origin, path):
     assert [TOKEN in str(fields) for fields in origin.seen[path]] == [False]
 
 
+def test_the_usual_timeout_is_not_sent_upstream(origin, edge, path):
+    origin.serve(f"/bucket{path}", b"x")
+    edge.get(path, {"Social-Timeout": "1"})
+    (asked,) = origin.seen[f"/bucket{path}"]
+    assert asked["Via"] and asked["Social-Timeout"] is None
+
+
 def test_a_stale_copy_comes_down_before_the_edge_gives_up(origin, top, middle, path):
     fields = {"Cache-Control": "max-age=10, stale-if-error=9999", "Age": "20"}
     origin.serve(f"/bucket{path}", b"old", fields)

@@ -9,9 +9,11 @@ from socialcache import header
 
 from ...http.directives import SURROGATE
 from ...http.messages import Request, Response
-from ..settings import Settings
+from ..settings import OPTIONS, Settings
 
 _TIMEOUT = "Social-Timeout"
+_USUAL_TIMEOUT = OPTIONS["timeout"].default or ""
+"""This goes without saying, so that most origins never see the field."""
 _HINT = frozenset({header.NAME.lower()})
 # Servers differ in what they take for a separator, and some ignore what follows a semicolon.
 _PARENT = re.compile(r"[/\\]\.\.($|[/\\;])")
@@ -41,7 +43,7 @@ class Forwarding:
         """Return how long this node and the tiers below it will all wait for an answer."""
         if self._settings.inner:
             with suppress(ValueError):
-                below = float(request.fields.get(_TIMEOUT.lower()) or "")
+                below = float(request.fields.get(_TIMEOUT.lower()) or _USUAL_TIMEOUT)
                 if 0 < below < self._settings.timeout:
                     return below
         return self._settings.timeout
@@ -52,8 +54,11 @@ class Forwarding:
         fields = fields.replacing(
             fields.extended("Via", f"1.1 {self._settings.name} {self._mark}"),
             fields.extended("Surrogate-Capability", f'{SURROGATE}="Surrogate/1.0"'),
-            (_TIMEOUT, f"{self.timeout(request):g}"),
         )
+        if (seconds := f"{self.timeout(request):g}") != _USUAL_TIMEOUT:
+            fields = fields.replacing((_TIMEOUT, seconds))
+        elif _TIMEOUT.lower() in fields:
+            fields = fields.without({_TIMEOUT.lower()})
         return request._replace(target=self.target(request), fields=fields)
 
     def response(self, request: Request, response: Response) -> Response:
