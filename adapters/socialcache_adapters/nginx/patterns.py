@@ -111,8 +111,11 @@ def forms(zone: Zone, site: str = "") -> set[Form]:
     found = [(place, _form(place)) for place in zone.places]
     host = re.sub(r":[0-9]+$", "", site)
     named = {form for place, form in found if not site or _serves(place.server, host)}
-    if named or len({id(place.server) for place in zone.places}) == 1:
-        return named or {form for _, form in found}
+    if named:
+        return named
+    alone = len({id(place.server) for place in zone.places}) == 1
+    if alone and not any(_serves(server, host) for server in zone.servers):
+        return {form for _, form in found}
     # A server with no domain name takes any site, and the host in a key tells sites apart.
     return {
         form
@@ -174,6 +177,8 @@ def _changes_path(directive: Directive) -> bool:
     last = "".join(directive.args[-1:])
     if directive.name == "rewrite":
         return last not in ("redirect", "permanent")
+    if directive.name == "error_page":
+        return last.startswith("/") and "$" in last
     return directive.name == "try_files" and last.startswith("/")
 
 
@@ -214,11 +219,12 @@ def _values(path: bytes, query: bytes, prefix: bool) -> dict[str, tuple[bytes, b
     more = b".*" * prefix
     uri = path, b"" if query else more
     args = query[1:], more
+    has_args = query if prefix else query[1:]
     return {
         "request_uri": (path + query, more),
         "uri": uri,
         "document_uri": uri,
-        "is_args": (b"?", b"") if query[1:] else (b"", rb"\??" * prefix),
+        "is_args": (b"?", b"") if has_args else (b"", rb"\??" * prefix),
         "args": args,
         "query_string": args,
     }

@@ -68,8 +68,11 @@ class Purge:
         """Return a key that shows that the URL's own might not have matched."""
         if self._zone and self._forms and all(form.certain for form in self._forms):
             return None if patterns.fits(self._zone, self._target, keys) else keys[0]
+        path, _, query = self._target.path.partition("?")
+        opaque = not all(form.has_path for form in self._forms or ())
+        if query and opaque and not any(b"?" in key for key in keys):  # A map may drop queries.
+            return keys[0]
         # All is well if a key matches the URL's start, and not if one has that start elsewhere.
-        path = self._target.path.partition("?")[0]
         for start in (path, path[: path.find("/", 1) + 1] or "/"):
             alike = self._patterns(self._target._replace(path=start, prefix=True))
             near = keys if start != "/" else filter(patterns.is_at_top, keys)

@@ -71,6 +71,8 @@ class Zone(NamedTuple):
     directive: Directive
     options: dict[str, str]
     places: list[Place]
+    servers: list[Directive]
+    """All of the configuration's, whether or not they use the zone."""
     source: Source
     stamps: dict[str, float]
     """When the configuration's files and their directories were written."""
@@ -128,6 +130,7 @@ def read(source: Source, *, whole: bool = False) -> list[Zone]:
     files = {directive.file for directive in main.descendants()} | {main.file}
     stamps = _stamps(files | set(map(os.path.dirname, files)))
     zones, places = [], list(_places(main, main, main, {}))
+    servers = [each for each in main.descendants() if each.name == "server" and each.block]
     for directive in main.descendants():
         module = directive.name.removesuffix("_cache_path")
         if module in _MODULES and directive.args:
@@ -135,7 +138,7 @@ def read(source: Source, *, whole: bool = False) -> list[Zone]:
             name = options.get("keys_zone", "").partition(":")[0]
             own = [place for place in places if _uses(place, module, name)]
             folder = source.prefix / directive.args[0]
-            zones.append(Zone(name, folder, directive, options, own, source, stamps))
+            zones.append(Zone(name, folder, directive, options, own, servers, source, stamps))
     return zones
 
 

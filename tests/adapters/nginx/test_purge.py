@@ -48,6 +48,7 @@ def test_a_purge_takes_a_url_as_viewers_know_it(stepped, body, configured):
     for url, gone in [
         ("https://A.example/m/a", ["/m/a"]),
         ("/m/a?x", ["/m/a?x"]),
+        ("https://a.example/m/a?*", ["/m/a?x"]),
         ("http://a.example/m/é .jpg", ["/m/%C3%A9%20.jpg"]),
         ("https://a.example/m/b/*", ["/m/b/1", "/m/b/2?x"]),
         ("https://a.example/m/absent", []),
@@ -118,6 +119,30 @@ def test_a_purge_that_cannot_find_the_keys_fails_and_shows_one(stepped, body, co
     assert nginx.get("/m/a").hit
     if "/" in shown:
         assert nginx.purge(shown[shown.index("/") : -1]) == 1
+
+
+def test_a_purge_for_a_server_with_no_cache_leaves_the_only_cached_site(stepped):
+    other = "server { listen LISTEN; server_name b.example; return 204; }"
+    nginx = stepped(own=PATH + site(PASS) + other)
+    nginx.get("/a")
+    with pytest.raises(OSError, match="nothing was purged"):
+        nginx.purge("https://b.example/*")
+    assert nginx.get("/a").hit and nginx.purge("https://cdn.example/a") == 1
+
+
+def test_a_purge_fails_where_an_error_page_or_a_map_has_changed_the_url(stepped):
+    fallback = "} location /m/ { error_page 404 = /old$uri; return 404;"
+    nginx = stepped(own=PATH + site(PASS + fallback, location="/old/"))
+    nginx.get("/m/a")
+    with pytest.raises(OSError, match="/old/m/a"):
+        nginx.purge("https://a.example/m/a")
+
+    tidy = "map $request_uri $tidy { ~^([^?]*) $1; }"
+    nginx = stepped(own=PATH + tidy + site(f"proxy_cache_key $host$tidy; {PASS}"))
+    nginx.get("/a?x", {"Host": "a.example"})
+    with pytest.raises(OSError, match="example/a'"):
+        nginx.purge("https://a.example/a?x")
+    assert nginx.purge("https://a.example/a") == 1
 
 
 def test_a_purge_fails_if_the_keys_are_not_those_of_the_configuration(stepped):
