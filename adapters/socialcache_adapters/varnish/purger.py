@@ -83,7 +83,10 @@ class Purger:
                 " so what Varnish stores for it cannot be found"
             )
         self._confirm(answer, "200")
-        return Purge.parse(answer.fields.get("socialcache-url") or path, time.time())
+        tidied = answer.fields.get("socialcache-url") or path
+        if target.prefix and "*" in tidied and not tidied.endswith("*"):
+            raise OSError(f"your VCL turns {target} into {tidied!a}, which is no longer a prefix")
+        return Purge.parse(tidied, time.time())
 
     def close(self) -> None:
         """Close the connection. The next request opens another."""
@@ -125,8 +128,10 @@ class Purger:
             # Another VCL would hand a PURGE to upstream, so it is not shown the token.
             self._confirm(self._exchange(connection, [_GREETING])[0], "401")
             return self._exchange(connection, requests)
-        except OSError:
+        except OSError as error:
             self.close()
+            if error.strerror:
+                raise OSError(f"cannot reach {self._address}: {error.strerror}") from None
             raise
 
     def _exchange(self, to: socket.socket, requests: list[str]) -> list[_Answer]:

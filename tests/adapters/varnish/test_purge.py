@@ -6,7 +6,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from socialcache.cli import main
-from tests.adapters.sidecar.rig import AUTHORIZED, TOKEN, ask, wait_for
+from tests.adapters.sidecar.rig import AUTHORIZED, HOST, TOKEN, ask, free_port, wait_for
 
 from .test_guest import SHOP, shop
 
@@ -72,6 +72,20 @@ def test_with_no_process_the_command_asks_varnish(varnish, monkeypatch, capsys):
     with varnish.attached() as sidecar:
         assert sidecar.metric("stored_objects") == 1
     assert varnish.hits(["a/1", "b"]) == [False, True]
+
+
+def test_a_prefix_fails_if_the_vcl_adds_to_its_end(varnish, monkeypatch, capsys):
+    monkeypatch.setenv("SOCIALCACHE_PURGE_TOKEN", TOKEN)
+    varnish.use(varnish.own('sub vcl_recv { if (req.url !~ "/$") { set req.url += "/"; } }'))
+    assert main([*varnish.command, "--purge", "/a/*"]) == 1
+    assert "'/a/*/'" in capsys.readouterr().err
+
+
+def test_the_command_names_a_varnish_that_is_down(monkeypatch, capsys):
+    monkeypatch.setenv("SOCIALCACHE_PURGE_TOKEN", TOKEN)
+    address = f"{HOST}:{free_port()}"
+    assert main(["varnish", "--listen", address, "--purge", "/a"]) == 1
+    assert f"{address}: Connection refused" in capsys.readouterr().err
 
 
 @pytest.mark.parametrize("form", ["lines", "whole"])
