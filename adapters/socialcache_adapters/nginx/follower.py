@@ -113,8 +113,7 @@ class Follower(Host[File]):
         size, cost, _, expires, variant = file.unpack()
         if time.time() < expires:  # Otherwise a fill or a revalidation follows, and is counted.
             self._hits += not variant  # nginx has also opened the main file.
-            if saving := self.evictor.saving:
-                saving.hit(name, size, cost)
+            self.evictor.saving.hit(name, size, cost)
             self._uses += 1
             if self._uses > _BUSY:
                 self._used[name] = not variant
@@ -155,8 +154,7 @@ class Follower(Host[File]):
     def _end_spell(self) -> None:
         for name in self._used_again:
             self.evictor.use(name)
-            if saving := self.evictor.saving:
-                saving.touch(name)
+            self.evictor.saving.touch(name)
         self._used.clear()
         self._used_again.clear()
         self._uses = self._changes = 0

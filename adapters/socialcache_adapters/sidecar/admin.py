@@ -76,7 +76,7 @@ def metrics(host: Host[Any]) -> str:
         ("upstream_bytes", "Bytes of storable bodies from upstream.", host.upstream_bytes),
         ("faults", "Faults, such as an object that could not be removed.", host.warn.count),
         ("evictions", "Responses that the policy evicted or turned away.", evictor.evictions),
-        *(evictor.saving.counters() if evictor.saving else ()),
+        *evictor.saving.counters(),
     ]
     gauges = [
         ("capacity_bytes", "The capacity.", evictor.held.maxsize),

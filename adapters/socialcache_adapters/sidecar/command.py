@@ -96,7 +96,6 @@ def settings(
         max_boost=args.max_boost,
         trace_time=args.trace_time,
         dry_run=args.dry_run,
-        measure=True,
         baseline=baseline,
         state=Path(args.state) if args.state else state.default_folder(),
     )

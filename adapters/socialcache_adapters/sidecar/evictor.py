@@ -39,10 +39,8 @@ class Settings(NamedTuple):
     max_boost: float = header.MAX_BOOST
     trace_time: bool = False
     dry_run: bool = False
-    measure: bool = False
-    """Whether to follow an LRU too, for the saving."""
     baseline: float | None = None
-    """That LRU's capacity, if it is not the policy's."""
+    """The capacity of the LRU that the saving is against, if it is not the policy's."""
     state: Path | None = None
     """The folder for what must outlive a restart."""
 
@@ -76,9 +74,7 @@ class Evictor(Generic[S]):
 
     def __init__(self, settings: Settings, grace: float) -> None:
         self.settings = settings
-        self.saving = None
-        if settings.measure:
-            self.saving = Saving(settings.baseline or settings.capacity, _SAMPLED_KEYS)
+        self.saving = Saving(settings.baseline or settings.capacity, _SAMPLED_KEYS)
         self.evictions = 0
         self.held: Policy[Name, S] = settings.spec.build(
             settings.capacity, attrgetter("cost"), timer=lambda: self._now, evicted=self._evicted
@@ -97,8 +93,7 @@ class Evictor(Generic[S]):
         """Change the policy's capacity, and that of the LRU with which it is compared."""
         self._loading_old = False
         self.held.resize(capacity)
-        if self.saving:
-            self.saving.resize(baseline or capacity)
+        self.saving.resize(baseline or capacity)
 
     def tick(self) -> None:
         """Set the policy's clock, unless a replay does."""
@@ -124,7 +119,7 @@ class Evictor(Generic[S]):
     def hit(self, name: Name) -> S | None:
         """Note a hit and return the object, if the policy holds it. If not, call ``request``."""
         stored = self.use(name)
-        if stored is not None and self.saving:
+        if stored is not None:
             self.saving.hit(name, stored.size, stored.cost)
         return stored
 
@@ -147,15 +142,14 @@ class Evictor(Generic[S]):
         """
         if self.settings.dry_run:
             fetched = replaced or not (name in self.held or (waited and name in self._leaving))
-        if saving := self.saving:
-            if replaced:
-                saving.discard(name)
-            if fetched:
-                saving.miss(name, stored.size, stored.cost)
-            elif stored.written < self._started and self.peek(name) is None:
-                saving.store(name, stored.cost)  # The policy deserves no credit for this hit.
-            else:
-                saving.hit(name, stored.size, stored.cost)
+        if replaced:
+            self.saving.discard(name)
+        if fetched:
+            self.saving.miss(name, stored.size, stored.cost)
+        elif stored.written < self._started and self.peek(name) is None:
+            self.saving.store(name, stored.cost)  # The policy deserves no credit for this hit.
+        else:
+            self.saving.hit(name, stored.size, stored.cost)
         self._offer(name, stored, fields, offset, recent=True)
         if not fetched and name in self._leaving:
             self._last_hit[name] = min(time.time(), stored.written + _LONGEST_WAIT)
@@ -164,14 +158,12 @@ class Evictor(Generic[S]):
         self, name: Name, stored: S, fields: Fields, *, recent: bool = False, offset: int = 0
     ) -> None:
         """Offer the policy an object that the host has. A ``recent`` one was lately requested."""
-        if self.saving:
-            self.saving.store(name, stored.cost)
+        self.saving.store(name, stored.cost)
         self._offer(name, stored, fields, offset, recent=recent)
 
     def put_back(self, name: Name, stored: S, history: tuple[float, ...]) -> None:
         """Give the policy an object that it held before a restart, least recently used first."""
-        if self.saving:
-            self.saving.store(name, stored.cost)
+        self.saving.store(name, stored.cost)
         if self._recent and name in self._recent:  # A request came first, and began a new history.
             if name not in self.held:
                 return
@@ -202,7 +194,7 @@ class Evictor(Generic[S]):
         self._last_hit.pop(name, None)
         if self._recent:
             self._recent.pop(name, None)
-        if self.saving and not evicted:
+        if not evicted:
             self.saving.discard(name)
 
     def due(self) -> dict[Name, S]:

@@ -12,7 +12,6 @@ _NOISE = 0.01
 def status(host: Host[Any]) -> str:
     """Return the line."""
     evictor, saving = host.evictor, host.evictor.saving
-    assert saving is not None
     dry_run = evictor.settings.dry_run
     return (
         f"{_advice(host, saving)} {'In this dry run' if dry_run else 'So far'}, the saving over"

@@ -87,7 +87,6 @@ class Follower(Host[Object]):
     def sweep(self) -> Iterator[None]:
         """Forget the evicted objects that neither Varnish nor its LRU is likely to have."""
         saving, by_id = self.evictor.saving, self._catalog.by_id
-        assert saving is not None
         self._waiters.clear()
         if self.evictor.settings.dry_run:
             room = 2 * saving.capacity
@@ -164,7 +163,7 @@ class Follower(Host[Object]):
         if known and known.stale < stored.started + 1:
             return True
         if self.evictor.settings.dry_run:  # Varnish's LRU had room for it, and yet it fetched.
-            return bool(self.evictor.saving and self.evictor.saving.holds(stored.name))
+            return self.evictor.saving.holds(stored.name)
         # If Varnish's LRU has not taken what we kept, then a purge has.
         return known is not None and self._nuked_at < known.started
 

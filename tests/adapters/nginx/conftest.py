@@ -25,7 +25,7 @@ class Stepped(Nginx):
         self.warnings = []
         warn = Warnings(self.warnings.append)
         spec = table.lookup(policy) if isinstance(policy, str) else policy
-        settings = Settings(spec, capacity, measure=True, state=self.prefix / "state", **options)
+        settings = Settings(spec, capacity, state=self.prefix / "state", **options)
         zone = zones.read(zones.Source(self.conf, self.prefix))[0] if configured else None
         kind = DryRun if settings.dry_run else host.Nginx
         self.host = kind(settings, warn, Folder(self.cache, warn), zone, self.log)
