@@ -124,7 +124,8 @@ def _purge(args: argparse.Namespace, warn: Warnings) -> int:
 def _cache(args: argparse.Namespace) -> tuple[Path, Zone | None]:
     if args.cache:
         return args.cache, zones.of_folder(args.cache, args.nginx_conf)
-    zone = zones.only(args.nginx_conf)
+    logged = zones.of_log(args.log or log.DEFAULT) if args.dry_run and not args.nginx_conf else None
+    zone = logged or zones.only(args.nginx_conf)
     return zone.folder, zone
 
 

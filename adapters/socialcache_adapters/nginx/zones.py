@@ -116,6 +116,16 @@ def of_folder(folder: Path, file: Path | None) -> Zone | None:
     return None
 
 
+def of_log(log: Path) -> Zone | None:
+    """Return the zone whose requests go to a log, which is all that earlier dry runs named."""
+    for source in _likely_sources(log) if log.exists() else ():
+        with suppress(InputError):
+            for zone in read(source):
+                if any(_logs_to(place, log, source.prefix) for place in zone.places):
+                    return zone
+    return None
+
+
 def read(source: Source, *, whole: bool = False) -> list[Zone]:
     """Return a configuration's zones. Unless ``whole``, skip any include that cannot be read."""
     try:
@@ -167,6 +177,12 @@ def _places(
 def _uses(place: Place, module: str, zone: str) -> bool:
     cache = place.setting("cache") or ""
     return place.module == module and (cache == zone or "$" in cache)
+
+
+def _logs_to(place: Place, log: Path, prefix: Path) -> bool:
+    nearby = [*place.location.block, *place.server.block, *place.settings.values()]
+    logs = (prefix / each.args[0] for each in nearby if each.name == "access_log" and each.args)
+    return os.path.realpath(log) in map(os.path.realpath, logs)
 
 
 def _stamps(paths: dict[str, float] | set[str]) -> dict[str, float]:

@@ -233,3 +233,24 @@ def test_a_configuration_that_does_not_name_one_cache_is_one_line(tmp_path, caps
 def test_an_include_that_cannot_be_read_does_not_hide_a_named_cache(tmp_path, capsys):
     text = "include secret; proxy_cache_path DIR/c keys_zone=z:1m max_size=1m;"
     assert "--capacity 1MiB" in advise(tmp_path, capsys, text, "--cache", f"{tmp_path}/c")
+
+
+TWO_ZONES = """
+proxy_cache_path pages keys_zone=pages:1m;
+proxy_cache_path CACHE keys_zone=media:1m;
+log_format socialcache 'socialcache2\\t$upstream_cache_status';
+server {
+    listen LISTEN;
+    location /page { proxy_cache pages; proxy_pass http://ORIGIN; }
+    location / { proxy_cache media; proxy_pass http://ORIGIN; access_log LOG socialcache; }
+}
+"""
+
+
+def test_an_earlier_dry_run_finds_its_cache_by_its_log(tmp_path):
+    with Nginx(tmp_path, own=TWO_ZONES) as nginx:
+        nginx.command = ["nginx", "--log", str(nginx.log), "--capacity", "1MB"]
+        nginx.origin.objects["/a"] = hinted(1, SIZE)
+        with nginx.attached("--dry-run") as sidecar:
+            nginx.get("/a")
+            wait_for(lambda: sidecar.metric("lru_fill_bytes_total") == SIZE)
