@@ -148,9 +148,12 @@ class Follower(Host[Object]):
         self._drop(id)
         self._catalog.ignored[id] = None
 
-    def purged(self, purge: Purge | None) -> None:
-        for stored in self._covered(purge) if purge else ():
+    def purged(self, purge: Purge) -> None:
+        for stored in self._covered(purge):
             self.banned(stored.id)
+
+    def evicted(self, id: str) -> None:
+        pass
 
     def trace_time(self, text: str) -> None:
         self.evictor.set_trace_time(text.encode("latin-1"))

@@ -38,6 +38,7 @@ class Varnish(Follower):
         self._purges: SortedList[Any] = SortedList()  # For the fetches that were in flight.
         self._unremoved: list[Object] = []
         self._probed = False
+        self._awaited: set[str] = set()  # The ids of probes that the log has yet to show.
         self._retry_at = self._fault_until = self._uncounted = 0.0
         self._purge_trouble = self._fault = ""
         with ExitStack() as stack:
@@ -84,6 +85,7 @@ class Varnish(Follower):
         if not (self._log and self._probed):
             raise OSError(self.trouble)
         wanted = parse_target(target)
+        yield from self._catch_up()
         purges = self._ban(wanted)
         self._purges.update(purges)
         objects = {stored.id: stored for purge in purges for stored in self._covered(purge)}
@@ -118,16 +120,27 @@ class Varnish(Follower):
                 fetch = fetch._replace(stored=None)
         super().fetched(fetch)
 
-    def purged(self, purge: Purge | None) -> None:
-        if purge is None:
-            self._probed = True
-            return
+    def evicted(self, id: str) -> None:
+        self._probed = True
+        self._awaited.discard(id)
+
+    def purged(self, purge: Purge) -> None:
         self._purges.add(purge)
         del self._purges[:-_MOST_KEPT]
         for stored in self._covered(purge):
             if stored.removal == "tag":  # By now any other way might take its successor.
                 self._queue(stored)
         super().purged(purge)
+
+    def _catch_up(self) -> Iterator[int]:
+        """Read the log up to the present, which varnishlog passes on only after a while."""
+        probe, deadline = self._purger.probe(), time.monotonic() + _PROBE_WITHIN
+        self._awaited.add(probe)
+        while probe in self._awaited and time.monotonic() < deadline:
+            time.sleep(0.001)
+            self.follow()
+            yield 0
+        self._awaited.discard(probe)
 
     def _ban(self, wanted: Target) -> list[Purge]:
         """Have Varnish ban a URL, and return what its VCL made of that."""

@@ -51,9 +51,11 @@ class Past:
     def banned(self, id: str) -> None:
         self.unstored.add(id)
 
-    def purged(self, purge: Purge | None) -> None:
-        if purge:
-            self.purges.append(purge)
+    def purged(self, purge: Purge) -> None:
+        self.purges.append(purge)
+
+    def evicted(self, id: str) -> None:
+        pass
 
     def trace_time(self, text: str) -> None:
         pass

@@ -53,9 +53,10 @@ class Purger:
         self._address, self._token = address, token
         self._socket: socket.socket | None = None
 
-    def probe(self) -> None:
-        """Evict nothing, in a way that shows in the log."""
-        self._evict([self._request(Evict="probe", Key="probe", URL="/")])
+    def probe(self) -> str:
+        """Evict nothing, in a way that shows in the log, and return the request's id there."""
+        [answer] = self._evict([self._request(Evict="probe", Key="probe", URL="/")])
+        return answer.fields.get("x-varnish", "")
 
     def evict(self, objects: Sequence[Object]) -> list[Object]:
         """Remove some objects, and return those that stay because their URL has another hash."""

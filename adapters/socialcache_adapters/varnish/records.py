@@ -47,8 +47,9 @@ class Listener(Protocol):
     def hit(self, id: str, record: str) -> None: ...
     def fetched(self, fetch: Fetch) -> None: ...
     def banned(self, id: str) -> None: ...
-    def purged(self, purge: Purge | None) -> None:
-        """None stands for a request of ours to evict."""
+    def purged(self, purge: Purge) -> None: ...
+    def evicted(self, id: str) -> None:
+        """The id is that of our request to evict."""
 
     def trace_time(self, text: str) -> None: ...
 
@@ -72,7 +73,7 @@ class Reader:
                 elif side == "b":
                     self._backend(id, tag, text)
                 else:
-                    self._other(tag, text)
+                    self._other(id, tag, text)
 
     def _backend(self, id: str, tag: str, text: str) -> None:
         if tag == "Begin":
@@ -90,7 +91,7 @@ class Reader:
                 del self._fetches[id]
                 self._listener.fetched(_fetch(id, records))
 
-    def _other(self, tag: str, text: str) -> None:
+    def _other(self, id: str, tag: str, text: str) -> None:
         label, _, rest = text.partition(":")
         if tag == "ExpBan":
             self._listener.banned(text.partition(" ")[0])
@@ -102,7 +103,7 @@ class Reader:
         elif label == "socialcache-purged":
             self._listener.purged(Purge.parse(rest, self._purge_time))
         elif text == "socialcache-purge:evicted":
-            self._listener.purged(None)
+            self._listener.evicted(id)
 
 
 def from_hits(lines: list[str], hits: dict[str, Records]) -> Iterator[Object]:

@@ -2,12 +2,23 @@
 
 import json
 import subprocess
+from contextlib import suppress
 from pathlib import Path
 
 from tests.adapters.sidecar.rig import HOST, TOKEN, Server, wait_for
 from tests.support import program
 
 STORAGE = 2_000_000
+
+
+def follower(sidecar):
+    """Return the process id of the varnishlog that follows the present."""
+    pid = sidecar.process.pid
+    for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
+        with suppress(OSError):
+            words = Path(f"/proc/{child}/cmdline").read_text().split("\0")
+            if "raw" in words and "-d" not in words:
+                return int(child)
 
 
 class Varnish(Server):

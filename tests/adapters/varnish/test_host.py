@@ -5,7 +5,6 @@ import signal
 import socket
 import subprocess
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -13,19 +12,9 @@ import pytest
 from socialcache.cli import main
 from tests.adapters.sidecar.rig import HOST, TOKEN, ask, hinted, wait_for
 
-from .rig import STORAGE, Varnish
+from .rig import STORAGE, Varnish, follower
 
 SMALL = "--capacity", "50kB"  # Room for four of the origin's objects.
-
-
-def follower(sidecar):
-    """Return the process id of the varnishlog that follows the present."""
-    pid = sidecar.process.pid
-    for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split():
-        with suppress(OSError):
-            words = Path(f"/proc/{child}/cmdline").read_text().split("\0")
-            if "raw" in words and "-d" not in words:
-                return int(child)
 
 
 def health(sidecar):

@@ -1,6 +1,9 @@
 """Purges: sent to Varnish, to the running process, and by the command."""
 
+import os
+import signal
 import threading
+import time
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -8,6 +11,7 @@ import pytest
 from socialcache.cli import main
 from tests.adapters.sidecar.rig import AUTHORIZED, HOST, TOKEN, ask, free_port, wait_for
 
+from .rig import follower
 from .test_guest import SHOP, shop
 
 A, B = {"Host": "a.example"}, {"Host": "b.example"}
@@ -50,10 +54,22 @@ def test_takes_a_url_as_viewers_know_it_and_leaves_other_sites(varnish, capsys):
         assert capsys.readouterr() == ("Purged 3.\n", "")
         assert hits() == [False, False, False, True]
 
+        wait_for(lambda: sidecar.metric("stored_objects") == 4)
         assert main([*varnish.command, "--purge", "https://www.a.example/q"]) == 1
         assert "for example, 'a.example/q'" in capsys.readouterr().err
         assert b"301" in sidecar.purge("http://old.example/q").body
         assert all(hits()) and ask(sidecar.admin, "/health").status == 200
+
+
+def test_counts_what_varnish_has_logged_and_the_process_has_not_read(varnish):
+    with varnish.attached() as sidecar, ThreadPoolExecutor(1) as pool:
+        os.kill(stopped := follower(sidecar), signal.SIGSTOP)
+        varnish.get("/a", A)
+        wait_for(lambda: "BereqAcct" in varnish.tool("varnishlog", "-d", "-b"))
+        purge = pool.submit(sidecar.purge, "https://a.example/a")
+        time.sleep(0.2)  # A purge that did not wait for the log would be over by now.
+        os.kill(stopped, signal.SIGCONT)
+        assert purge.result().body == b"Purged 1.\n"
 
 
 def test_takes_an_object_that_vcl_hash_finds_by_another_spelling(varnish):
