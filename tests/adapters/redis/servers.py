@@ -1,6 +1,5 @@
 """Real Redis servers on loopback: one alone, or a cluster."""
 
-import socket
 import subprocess
 import time
 from contextlib import ExitStack, contextmanager, suppress
@@ -9,7 +8,7 @@ import redis
 from redis.backoff import NoBackoff
 from redis.retry import Retry
 
-from tests.support import program
+from tests.support import free_port, program
 
 HOST = "127.0.0.1"
 
@@ -23,8 +22,7 @@ class Node:
     """One server process, with a client of its own."""
 
     def __init__(self, folder, clustered, server="redis-server", arguments=()):
-        with socket.create_server((HOST, 0)) as one, socket.create_server((HOST, 0)) as two:
-            self.port, self.bus = one.getsockname()[1], two.getsockname()[1]
+        self.port, self.bus = free_port(), free_port()
         self.client = connect(self.port, clustered=False)
         self._command = [program(server, server), *arguments, "--bind", HOST]
         self._command += ["--port", str(self.port), "--dir", str(folder)]

@@ -4,7 +4,6 @@ import http.client
 import io
 import os
 import re
-import socket
 import subprocess
 import sys
 import threading
@@ -16,6 +15,7 @@ from unittest import mock
 
 from socialcache import header
 from socialcache.cli import main
+from tests.support import free_port
 
 HOST = "127.0.0.1"
 TOKEN = "a t0ken {\\}"
@@ -29,11 +29,6 @@ def wait_for(condition, pause=0.005):
     while not condition():
         assert time.monotonic() < deadline, "waited too long"
         time.sleep(pause)
-
-
-def free_port():
-    with socket.create_server((HOST, 0)) as free:
-        return free.getsockname()[1]
 
 
 def hinted(boost, size=1000, posted=0, name=header.NAME):
