@@ -71,6 +71,9 @@ class Follower(Host[Object]):
     def load(self) -> Iterator[None]:
         """Find the objects that were saved, or that the log shows. Hits show any others."""
         yield from self.restore()
+        while self._log and not self._log.attached:  # So that the past reaches the present.
+            time.sleep(0.002)
+            yield
         past = Past(self._saved_until)
         yield from past.read(self._workdir)
         for stored in past.latest((self._storage and self._storage.size) or math.inf):

@@ -5,6 +5,7 @@ import select
 import shutil
 import subprocess
 from collections.abc import Sequence
+from pathlib import Path
 from subprocess import PIPE
 
 from socialcache.errors import InputError
@@ -37,6 +38,14 @@ class Log:
         """Whether the last ``read`` may have left lines for the next."""
         self.status: int | None = None
         """How varnishlog exited, once all its lines have been read."""
+
+    @property
+    def attached(self) -> bool:
+        """Whether varnishlog has opened the log. It passes over all that was written before."""
+        try:
+            return b"/_.vsm_child/" in Path(f"/proc/{self._process.pid}/maps").read_bytes()
+        except OSError:  # There is no telling.
+            return True
 
     def read(self, wait: float = 0.0) -> tuple[list[str], str]:
         """Return the next whole lines, and what varnishlog itself has said."""

@@ -11,6 +11,7 @@ import pytest
 
 from socialcache.cli import main
 from tests.adapters.sidecar.rig import HOST, TOKEN, ask, hinted, wait_for
+from tests.support import program
 
 from .rig import STORAGE, Varnish, follower
 
@@ -180,6 +181,16 @@ def test_carries_on_after_an_overrun_or_the_loss_of_varnishlog(varnish):
         last = Path(f"/proc/{follower(sidecar)}/cmdline")
         sidecar.process.kill()
     wait_for(lambda: not subprocess.run(["cat", last], capture_output=True).stdout)
+
+
+def test_a_dry_run_is_ready_only_once_a_slow_varnishlog_follows(varnish, tmp_path, monkeypatch):
+    real, slow = program("varnishlog", "varnish"), tmp_path / "varnishlog"
+    slow.write_text(f'#!/bin/sh\ncase "$*" in *-d) ;; *) sleep 0.5 ;; esac\nexec {real} "$@"\n')
+    slow.chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=os.pathsep)
+    with varnish.attached("--dry-run") as sidecar:
+        varnish.get("/a")
+        wait_for(lambda: sidecar.metric("requests_total") == 1)
 
 
 def test_may_start_before_varnish_and_outlive_its_child(varnish):
