@@ -128,10 +128,6 @@ class Sidecar:
             goal = self.metric("upstream_bytes_total") + len(server.get(f"/{path}").body)
             wait_for(lambda: self.metric("upstream_bytes_total") >= goal)  # noqa: B023
 
-    def wait_for_log(self, server):
-        """Request ``/first`` until that shows. A dry run cannot tell when it has Varnish's log."""
-        wait_for(lambda: server.get("/first") and self.metric("stored_bytes"))
-
     def purge(self, target, fields=AUTHORIZED):
         return ask(self.admin, target, fields, "PURGE")
 

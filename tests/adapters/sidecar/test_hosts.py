@@ -3,6 +3,7 @@
 import signal
 import threading
 from concurrent.futures import ThreadPoolExecutor
+from http.client import HTTPConnection
 
 import pytest
 
@@ -10,7 +11,7 @@ from socialcache_adapters.http.hints import HINT_FIELDS
 from tests.adapters.nginx.rig import Nginx
 from tests.adapters.varnish.rig import Varnish
 
-from .rig import ask, hinted, wait_for
+from .rig import HOST, ask, hinted, wait_for
 
 
 @pytest.fixture(params=[Nginx, Varnish])
@@ -46,14 +47,16 @@ def test_boosted_objects_outlive_ten_turnovers_and_a_restart(cache):
 
 def test_a_crowd_on_an_object_that_is_turned_away_costs_one_fetch(cache):
     cache.origin.objects["/big"], cache.origin.delay = (300_000, {}), 0.2
-    together = threading.Barrier(30)
-
-    def view(_):
-        together.wait()
-        return len(ask(cache.port, "/big").body)
-
-    with cache.attached("--capacity", "200kB") as sidecar, ThreadPoolExecutor(30) as pool:
-        assert set(pool.map(view, range(30))) == {300_000}
+    cache.origin.flowing.clear()
+    viewers = [HTTPConnection(HOST, cache.port, timeout=60) for _ in range(30)]
+    with cache.attached("--capacity", "200kB") as sidecar:
+        for viewer in viewers:
+            viewer.request("GET", "/big", headers={"Connection": "close"})
+        responses = (viewer.getresponse() for viewer in viewers)
+        if isinstance(cache, Varnish):  # It streams to all, where nginx has them wait for the end.
+            responses = list(responses)
+        cache.origin.flowing.set()
+        assert {len(response.read()) for response in responses} == {300_000}
         wait_for(lambda: cache.size() == 0)
         assert cache.origin.fetches["/big"] == 1
         assert sidecar.metric("fill_bytes_total") == 300_000
@@ -63,17 +66,16 @@ def test_a_crowd_on_an_object_that_is_turned_away_costs_one_fetch(cache):
 def test_a_dry_run_removes_nothing_and_reports_the_saving(cache):
     cache.origin.objects["/star"] = hinted(3600, 100_000)
     with cache.attached("--dry-run", "--policy", "socialcache", "--capacity", "500kB") as sidecar:
-        sidecar.wait_for_log(cache)
         cache.origin.objects["/private"] = 100_000, {"Cache-Control": "private"}
         cache.get("/private")
         sidecar.fill(cache, ["star", *"abcdef"])
         cache.hits(["star", *"abcdef"] * 2)
         # LRU misses all 21, and the policy all but the star's last two.
-        wait_for(lambda: sidecar.metric("lru_fill_bytes_total") == 2_200_000)
-        assert sidecar.metric("fill_bytes_total") == 2_000_000
+        wait_for(lambda: sidecar.metric("lru_fill_bytes_total") == 2_100_000)
+        assert sidecar.metric("fill_bytes_total") == 1_900_000
         assert sidecar.purge("/*").status == 403
-    assert "dry run, the saving over LRU: 9.1%" in sidecar.said.splitlines()[-1]
-    assert all(cache.hits(["first", "star", *"abcdef"]))
+    assert "dry run, the saving over LRU: 9.5%" in sidecar.said.splitlines()[-1]
+    assert all(cache.hits(["star", *"abcdef"]))
 
 
 def test_admin_routes_and_purges(cache):
@@ -86,10 +88,10 @@ def test_admin_routes_and_purges(cache):
         return [path for path, fields in views if not cache.get(path, fields).hit]
 
     with cache.attached() as sidecar:
-        assert len(misses()) == 9
-        wait_for(lambda: sidecar.metric('requests_total{result="miss"}') == 9)
-        assert misses() == []
-        wait_for(lambda: sidecar.metric("requests_total") == 18)
+        # One at a time, since a hit is unseen until nginx's new directory is watched.
+        for count, view in enumerate(views * 2, 1):
+            assert cache.get(*view).hit == (count > 9)
+            wait_for(lambda: sidecar.metric("requests_total") == count)  # noqa: B023
         assert sidecar.metric('requests_total{result="hit"}') == 9
         assert sidecar.metric("capacity_bytes") == 2_000_000
         assert [ask(sidecar.admin, path).status for path in ("/health", "/")] == [200, 404]
