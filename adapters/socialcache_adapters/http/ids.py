@@ -1,20 +1,24 @@
 """Fields of unknown purpose that differ for each request, and responses that may ignore them."""
 
 import re
+from collections.abc import Iterable
 
 from .directives import governing
-from .messages import Request, Response
+from .messages import Response
 
 # These say where a request was bound, who sent it, or which rendition it wants.
 _MEANINGFUL_NAME = re.compile(
     r"^forwarded$|^x-uid$|auth|token|secret|sign|key|pass|cred|cert|verif|user|account|tenant|version|range"
     r"|(\b|_)(host|server|port|prefix|ur[il]|path|script"
     r"|site|shop|org|project|bucket|customer|jwt|dn|serial|subject|fingerprint"
-    r"|member|owner|profile|team|workspace"
+    r"|member|owner|profile|team|workspace|identity|principal|consumer|oidc"
     r"|image|file|variant|size|format|crop|resolution|rendition|bitrate)(\b|_)"
 )
 _COUNTER_NAME = re.compile(r"(seq|sequence|nonce|count|conn|connection|requests?|rtt|time|-ms)$")
-_SESSION_NAME = re.compile(r"(?<!playback-)(?<!cmcd-)(?<!ssl-)session|\bsid$")
+_HOP_NAME = re.compile(
+    r"(\b|_)(lb|balancer|conn|connection|req|unique|span|log|ray|play|playback|start|socketip)"
+    r"([-_]?(uu)?id)?$"
+)
 _HOST_OR_PATH = re.compile(r"^/|://|\.[a-z]+(:\d+)?$")
 # A UUID, a time, an address or a random text, and not a word or a small number.
 _ID_VALUE = re.compile(r"(?=.*\d).{5,}|[\w+/=-]{20,}")
@@ -31,18 +35,15 @@ def is_id(name: str, value: str) -> bool:
     return bool(_ID_VALUE.fullmatch(value) or _COUNTER_NAME.search(name))
 
 
-def is_media(response: Response) -> bool:
-    """Say whether a response is an image, a video or the like, and no page, redirect or error."""
-    kind = response.fields.get("content-type") or "application/octet-stream"
-    return response.status == 200 and bool(_MEDIA_TYPE.match(kind))
+def may_ignore(ids: Iterable[str], response: Response) -> bool:
+    """Say whether a response may answer requests that have other values in these fields.
 
-
-def is_shared_across_ids(request: Request, response: Response) -> bool:
-    """Say whether a response may answer requests that have other values in their ids.
-
-    An application's own session may be a credential, so there the origin must say "public".
+    It must be an image, a video or the like. An id may also be a user's or a device's, so unless
+    its name speaks of a request or a connection, it counts as a credential (RFC 9111 section 3.5).
     """
-    has_session = any(map(_SESSION_NAME.search, request.fields.names))
-    return is_media(response) and (
-        not has_session or "public" in governing(response.fields).directives
-    )
+    kind = response.fields.get("content-type") or "application/octet-stream"
+    if response.status != 200 or not _MEDIA_TYPE.match(kind):
+        return False
+    if all(_HOP_NAME.search(name) or _COUNTER_NAME.search(name) for name in ids):
+        return True
+    return not {"public", "s-maxage"}.isdisjoint(governing(response.fields).directives)

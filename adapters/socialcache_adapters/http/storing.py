@@ -8,11 +8,11 @@ from .directives import governing
 from .encodings import asking_for, coding_of, suits
 from .fields import Fields
 from .freshness import Freshness, born, freshness
-from .ids import is_media, is_shared_across_ids
+from .ids import may_ignore
 from .messages import Request, Response
 from .signed import is_signed, is_store_link, only_origin_may_answer
 from .tokens import has_token
-from .vary import variant, varies_on, without_ids
+from .vary import ids_in, variant, varies_on
 
 COOKIES = frozenset({"set-cookie"})
 
@@ -79,12 +79,14 @@ class Stored(NamedTuple):
         selected = self.variant.partition(";")[0]
         if variant(request, self.vary) == selected:
             return request
-        if (plain := without_ids(request, self.vary)) is request:
+        if not (ids := ids_in(request.fields, self.vary)):
             return None
         if variant(request, self.vary, exact=True) == selected:
             return request
         # Media that was uploaded, or fetched by another way, serves those who bring ids too.
-        return plain if variant(plain, self.vary) == selected and is_media(self.response) else None
+        plain = request._replace(fields=request.fields.without(ids))
+        is_plain = variant(plain, self.vary) == selected
+        return plain if is_plain and may_ignore(ids, self.response) else None
 
 
 def uses_cache(request: Request) -> bool:
@@ -180,7 +182,7 @@ def _is_expiring(url: str, now: float) -> bool:
 def _selector(
     request: Request, response: Response, vary: tuple[str, ...]
 ) -> tuple[tuple[str, ...], str]:
-    exact = not is_shared_across_ids(request, response)
+    exact = not may_ignore(ids_in(request.fields, vary), response)
     negotiated = "accept-encoding" in vary and response.status < 300
     if negotiated and (coding := coding_of(request.fields, response.fields)):
         vary = tuple(name for name in vary if name != "accept-encoding")

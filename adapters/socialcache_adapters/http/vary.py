@@ -44,7 +44,7 @@ def variant(request: Request, names: tuple[str, ...], *, exact: bool = False) ->
     """
     fields = request.fields
     present = {name for name in fields.names if name in names or _is_obeyed(name)}
-    ids = set() if exact else _ids(fields, names)
+    ids = set() if exact else ids_in(fields, names)
     values = [(name, None if name in ids else _normal(fields, name)) for name in sorted(present)]
     if "forwarded" in present and "forwarded" not in names:
         values = [each for each in values if each[0] != "forwarded"] + _forwarded(fields)
@@ -55,10 +55,10 @@ def variant(request: Request, names: tuple[str, ...], *, exact: bool = False) ->
     return f"{request.scheme}:{hashlib.sha256(ascii(values).encode()).hexdigest()}"
 
 
-def without_ids(request: Request, names: tuple[str, ...]) -> Request:
-    """Return a request without the fields that look like ids, unless they are among ``names``."""
-    ids = _ids(request.fields, names)
-    return request._replace(fields=request.fields.without(ids)) if ids else request
+def ids_in(fields: Fields, varied: tuple[str, ...]) -> set[str]:
+    """Return the names of the fields that look like ids, unless a response varies on them."""
+    unnamed = (name for name in fields.names if _is_obeyed(name) and name not in varied)
+    return {name for name in unnamed if is_id(name, fields.get(name) or "")}
 
 
 def as_a_viewer(upload: Fields) -> Fields:
@@ -70,11 +70,6 @@ def as_a_viewer(upload: Fields) -> Fields:
 @lru_cache(maxsize=256)
 def _is_obeyed(name: str) -> bool:
     return (name.startswith("x-") or bool(_ROUTING.search(name))) and not _UNIQUE.search(name)
-
-
-def _ids(fields: Fields, varied: tuple[str, ...]) -> set[str]:
-    unnamed = (name for name in fields.names if _is_obeyed(name) and name not in varied)
-    return {name for name in unnamed if is_id(name, fields.get(name) or "")}
 
 
 def _forwarded(fields: Fields) -> list[tuple[str, object]]:

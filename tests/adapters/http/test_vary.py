@@ -42,8 +42,8 @@ def test_a_field_that_differs_for_each_client_selects_none_unless_vary_says_so(n
         ("X-Balancer", "0b1e7f52-6a0c-4f0e-9d53-2f1c", "c4d1a7aa-31f2-4c59-8e0b-77aa"),
         ("X-Queue-Start", "t=1800000000.123", "t=1800000001.456"),
         ("X-Azure-SocketIP", "192.0.2.1", "2001:db8::1"),
-        ("X-TLS-Ticket", "QmFsYW5jZXJzIGFkZCB0aGVzZQ==", "abcdefghijABCDEFGHIJkl"),
-        ("x_peer", "40001", "40002"),
+        ("X-ARR-LOG-ID", "QmFsYW5jZXJzIGFkZCB0aGVzZQ==", "abcdefghijABCDEFGHIJkl"),
+        ("x_lb_id", "40001", "40002"),
         ("X-Connection-Requests", "1", "2"),
     ],
 )
@@ -60,10 +60,15 @@ def test_an_id_splits_no_media_and_has_no_say_over_those_without_it(name, first,
     assert not to_store(request(mine), moved, NOW, NOW).matches(yours)
 
 
-def test_an_applications_session_is_an_id_only_for_what_is_called_public():
-    mine, yours = "X-Session-Id: 11111111", request("X-Session-Id: 22222222")
-    assert not keep([mine], IMAGE).matches(yours)
-    assert keep([mine], IMAGE, "Cache-Control: public").matches(yours)
+@pytest.mark.parametrize("name", ["X-Session-Id", "X-Device-Id", "X-Viewer", "X-Ticket", "x_peer"])
+@pytest.mark.parametrize("fetched_with", [["{}: 11111111"], ["{}: 11111111", "X-LB: 12345"], []])
+def test_an_id_that_may_be_a_users_is_ignored_only_for_what_is_called_public(name, fetched_with):
+    mine = [line.format(name) for line in fetched_with]
+    yours = request(f"{name}: 22222222", *mine[1:])
+    assert not keep(mine, IMAGE).matches(yours)
+    assert not keep(mine).matches(yours)
+    for directive in ("public", "s-maxage=9"):
+        assert keep(mine, IMAGE, f"Cache-Control: {directive}").matches(yours)
 
 
 def test_media_that_came_without_ids_serves_all_and_is_never_renewed_with_one():
@@ -86,6 +91,7 @@ def test_media_that_came_without_ids_serves_all_and_is_never_renewed_with_one():
         "X-Tenant-Id: 0123456789abcde{}",
         "X-Uid: 1004{}",
         "X-Member-Id: 1004{}",
+        "X-Amzn-Oidc-Identity: 1004{}",
         "X-Ms-Range: bytes=0-{}",
         "X-Unknown: site{}.example:8443",
         "X-Unknown: /other/{}",
@@ -94,9 +100,9 @@ def test_media_that_came_without_ids_serves_all_and_is_never_renewed_with_one():
     ],
 )
 def test_what_routes_or_names_a_user_or_is_no_id_selects_media_by_its_value(line):
-    stored = keep([line.format(1)], IMAGE)
+    stored = keep([line.format(1)], IMAGE, "Cache-Control: public")
     assert [stored.matches(request(line.format(n))) for n in (1, 2)] == [True, False]
-    assert not keep([], IMAGE).matches(request(line.format(1)))
+    assert not keep([], IMAGE, "Cache-Control: public").matches(request(line.format(1)))
 
 
 def test_each_destination_has_its_own_responses():
