@@ -13,6 +13,8 @@ Directives = dict[str, str]
 SURROGATE = "socialcache"
 """The name by which an origin aims a Surrogate-Control directive at this cache."""
 
+CDN_FIELDS = frozenset({"cdn-cache-control", "surrogate-control"})
+
 _NUMERIC = ("max-age", "s-maxage", "stale-while-revalidate", "stale-if-error")
 _PROHIBITIONS = ("private", "no-store", "no-cache")
 

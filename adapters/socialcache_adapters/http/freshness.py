@@ -86,7 +86,7 @@ def freshness(
 
 def born(fields: Fields, sent: float, now: float) -> float:
     """Return when a response, asked for at ``sent`` and received ``now``, was of age 0."""
-    first = next(iter(fields.members("age")), "")
+    first = next(iter(fields.members("age")), "")  # A parameter, as in "7200;x", is ignored.
     by_age = sent - (parse_seconds(first.partition(";")[0]) or 0)
     date = parse_date(fields.get("date"), now)
     # Date is rounded down, which must not cost a response that lives for a second its whole life.

@@ -16,8 +16,8 @@ _MEANINGFUL_NAME = re.compile(
 )
 _COUNTER_NAME = re.compile(r"(seq|sequence|nonce|count|conn|connection|requests?|rtt|time|-ms)$")
 _HOP_NAME = re.compile(
-    r"(\b|_)(lb|balancer|conn|connection|req|unique|span|log|ray|play|playback|start|socketip)"
-    r"([-_]?(uu)?id)?$"
+    r"(\b|_)(lb|balancer|edge|proxy|gateway|hop|conn|connection|socketip"
+    r"|req|unique|span|log|ray|start|play|playback)([-_]?(uu)?id)?$"
 )
 _HOST_OR_PATH = re.compile(r"^/|://|\.[a-z]+(:\d+)?$")
 # A UUID, a time, an address or a random text, and not a word or a small number.

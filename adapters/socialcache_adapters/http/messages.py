@@ -23,6 +23,10 @@ class Destination(NamedTuple):
     """The name for TLS, if it is not the host."""
     authorization: str = ""
     """The proxy's own credential there, which is no client's."""
+    source: str = ""
+    """The local address to connect from, if it is not the usual one."""
+    is_foreign: bool = False
+    """Whether the client chose it. The cache is then a forward proxy, and not that site's CDN."""
 
 
 class Request(NamedTuple):
@@ -41,6 +45,11 @@ class Request(NamedTuple):
     def url(self) -> str:
         """The URL without its scheme, so that an invalidation reaches both schemes."""
         return self.authority + self.target
+
+    @property
+    def is_foreign(self) -> bool:
+        """Whether the cache is only a forward proxy for it."""
+        return self.destination is not None and self.destination.is_foreign
 
     @property
     def directives(self) -> Directives:

@@ -4,7 +4,7 @@ import time
 from typing import NamedTuple
 
 from .conditional import PRECONDITIONS, preconditions_hold
-from .directives import governing
+from .directives import CDN_FIELDS, governing
 from .encodings import asking_for, coding_of, suits
 from .fields import Fields
 from .freshness import Freshness, born, freshness
@@ -12,7 +12,7 @@ from .ids import may_ignore
 from .messages import Request, Response
 from .signed import is_signed, is_store_link, only_origin_may_answer
 from .tokens import has_token
-from .vary import ids_in, variant, varies_on
+from .vary import FOREIGN, ids_in, variant, varies_on
 
 COOKIES = frozenset({"set-cookie"})
 
@@ -112,8 +112,8 @@ def to_store(
 
     Set-Cookie is left out unless ``cookies`` is true.
     """
-    fields = response.fields
-    directives = governing(fields).directives
+    fields, response = response.fields, _as_obeyed(response, request.is_foreign)
+    directives = governing(response.fields).directives
     vary = varies_on(fields)
     if response.status in _CONDITIONAL | _REBUKES or "private" in directives or "*" in vary:
         return None
@@ -155,7 +155,8 @@ def restored(
     default_ttl: float | None = None,
 ) -> Stored:
     """Return a response that was kept before, with its terms worked out anew."""
-    response, expiring = Response(status, _unpack(head)), _is_expiring(url, born)
+    response = _as_obeyed(Response(status, _unpack(head)), variant.startswith(FOREIGN))
+    expiring = _is_expiring(url, born)
     terms = freshness(response, born, default=default_ttl, expiring=expiring) or Freshness(0.0)
     return Stored(url, tuple(vary), variant, status, head, born, terms)
 
@@ -173,6 +174,11 @@ def invalidated(request: Request, response: Response) -> set[str]:
     # A signed request's query is a credential or a part's number, and names no other object.
     bare = request.url.partition("?")[0] if is_signed(request) else request.url
     return {request.url, bare, *filter(None, map(request.resolve, named))}
+
+
+def _as_obeyed(response: Response, is_foreign: bool) -> Response:
+    """A site can purge its CDN and trusts it, so what it allows there holds for no other cache."""
+    return response._replace(fields=response.fields.without(CDN_FIELDS)) if is_foreign else response
 
 
 def _is_expiring(url: str, now: float) -> bool:

@@ -8,6 +8,9 @@ from .fields import Fields
 from .ids import is_id
 from .messages import Request
 
+FOREIGN = "foreign+"
+"""How a variant starts if a forward proxy has fetched it."""
+
 # Web frameworks obey many fields without naming them in Vary, so one client could choose what all
 # see. Any extension field therefore selects a variant, as does one whose name speaks of where a
 # request was bound. CGI reads "_" as "-", and gunicorn takes SCRIPT_NAME from a field.
@@ -52,7 +55,8 @@ def variant(request: Request, names: tuple[str, ...], *, exact: bool = False) ->
         values.append((":destination", tuple(request.destination)))
     if not values:
         return request.scheme
-    return f"{request.scheme}:{hashlib.sha256(ascii(values).encode()).hexdigest()}"
+    digest = hashlib.sha256(ascii(values).encode()).hexdigest()
+    return f"{FOREIGN if request.is_foreign else ''}{request.scheme}:{digest}"
 
 
 def ids_in(fields: Fields, varied: tuple[str, ...]) -> set[str]:

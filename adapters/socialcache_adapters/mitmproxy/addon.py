@@ -17,6 +17,8 @@ from .stream import serving
 class Caching:
     """Make it in mitmproxy's event loop. It has no hook for requests: ``stream`` says why."""
 
+    name = "socialcache-caching"
+
     def __init__(self, settings: Settings, *, is_guest: bool, path: str = "") -> None:
         self._writers: dict[str, asyncio.StreamWriter] = {}
         with ExitStack() as stack:

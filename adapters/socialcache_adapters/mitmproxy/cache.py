@@ -14,13 +14,15 @@ from ..http.messages import Request, Response, plain_text
 from ..http.storing import invalidated
 from ..proxy.fetch.coalescing import Fetches
 from ..proxy.node import Node
+from ..proxy.request import purge
 from ..proxy.request.client import Client
 from ..proxy.request.steps import Transaction
 from ..proxy.settings import Settings
+from ..store import purging
 from .dialing import dial, tls_context
 from .limits import MOST_FIELDS
 from .messages import is_websocket, read_request
-from .routing import Routing, is_for_own_site
+from .routing import Routing, is_cdn, is_for_own_site
 
 
 class Refusal(NamedTuple):
@@ -56,33 +58,34 @@ class Cache:
 
     def take(self, flow: http.HTTPFlow) -> CommandGenerator[Transaction | Refusal | None]:
         """Return what answers a flow; None to leave it to mitmproxy."""
-        if not self.routing.is_direct(flow):
-            return None
-        if len(flow.request.headers.fields) > MOST_FIELDS:
+        if len(flow.request.headers.fields) > MOST_FIELDS and is_cdn(flow.client_conn.proxy_mode):
             return _refusal(flow, 431, f"A request may have {MOST_FIELDS} fields.")
-        host = self._host(flow)
-        if (request := read_request(flow, host)) is None:
+        host, is_purge = self._host(flow), self._is_purge(flow)
+        request = read_request(flow, host)
+        if request is None and (is_purge or not self.is_guest):
             return _refusal(flow, 400, "The request's Host, target or fields are malformed.")
-        forwarding = self.node.forwarding
-        if self._needs_own_connection(flow, request) and not forwarding.leaves_root(request):
-            flow.request.path = forwarding.target(request)
-            if host:
-                flow.request.host_header = host
-            return None
-        routed = yield from self.routing.route(flow, request)
-        return Transaction(self.node, self._fetches, routed) if routed else None
+        if request and (is_purge or not self._is_for_mitmproxy(flow, request)):
+            if routed := (yield from self.routing.route(flow, request)):
+                return Transaction(self.node, self._fetches, routed)
+            if is_purge:  # mitmproxy would give the token to the origin.
+                return _refusal(flow, 502, "Nothing was purged: the cache does not serve that.")
+        if request and not self.is_guest:
+            flow.request.path = self.node.forwarding.target(request)
+        if host:
+            flow.request.host_header = host
+        return None
 
     def let_through(self, flow: http.HTTPFlow, response: http.Response) -> None:
         """Adjust the head of a response that mitmproxy has fetched, and remove what it outdates."""
         response.stream = not self.is_guest
-        if not self.settings.inner:
+        if is_cdn(flow.client_conn.proxy_mode) and not self.settings.inner:
             for name in HINT_FIELDS:
                 response.headers.pop(name, None)
         if request := read_request(flow, self._host(flow)):
             head = Response(response.status_code, Fields.decode(response.headers.fields))
             for url in invalidated(request, head):
                 with self.node.monitor.containing("invalidating"):
-                    self.node.store.invalidate(url)
+                    purging.invalidate(self.node.store, url)
 
     def close(self) -> None:
         """Cut off what is under way, and release the store."""
@@ -94,13 +97,23 @@ class Cache:
     def _host(self, flow: http.HTTPFlow) -> str | None:
         return self.settings.host if self.settings.host and is_for_own_site(flow) else None
 
-    def _needs_own_connection(self, flow: http.HTTPFlow, request: Request) -> bool:
-        """Say whether a request would break on the cache's shared HTTP/1.1 connections."""
+    def _is_purge(self, flow: http.HTTPFlow) -> bool:
+        """Say whether a request is a PURGE for this cache, and not for a foreign site's own."""
+        return flow.request.data.method == b"PURGE" and (
+            is_cdn(flow.client_conn.proxy_mode)
+            or not purge.refusal(self.settings, Fields.decode(flow.request.headers.fields))
+        )
+
+    def _is_for_mitmproxy(self, flow: http.HTTPFlow, request: Request) -> bool:
+        """Say whether a request is none of the cache's business, or needs its own connection."""
         if not self.is_guest:
-            return not request.has_body and is_websocket(flow.request)
+            is_upgrade = not request.has_body and is_websocket(flow.request)
+            return is_upgrade and not self.node.forwarding.leaves_root(request)
+        is_view = request.method in ("GET", "HEAD") and not request.has_body
         fields = request.fields
-        return request.method != "PURGE" and (
-            "upgrade" in flow.request.headers
+        return (
+            not (is_view or is_cdn(flow.client_conn.proxy_mode))
+            or "upgrade" in flow.request.headers
             or (fields.get("content-type") or "").startswith("application/grpc")
             or (fields.get("authorization") or "").lower().startswith(("ntlm ", "negotiate "))
         )

@@ -1,5 +1,6 @@
 """Connections to upstream, as mitmproxy's own options describe them."""
 
+import os
 import ssl
 from functools import lru_cache
 from pathlib import Path
@@ -7,6 +8,8 @@ from typing import NamedTuple
 
 import certifi
 from mitmproxy import ctx
+from mitmproxy.addons.tlsconfig import _default_ciphers
+from mitmproxy.net.tls import Version
 
 from socialcache.address import Address
 from socialcache.errors import InputError
@@ -21,6 +24,7 @@ _VERSIONS = {
     "TLS1_2": ssl.TLSVersion.TLSv1_2,
     "TLS1_3": ssl.TLSVersion.TLSv1_3,
 }
+_OP_LEGACY_SERVER_CONNECT = 4  # The ssl module names it from Python 3.12 on.
 
 
 class _Options(NamedTuple):
@@ -34,7 +38,8 @@ class _Options(NamedTuple):
 
 async def dial(destination: Destination) -> Streams:
     """Connect to a server."""
-    address, source = Address(destination.host, destination.port), ctx.options.connect_addr
+    address = Address(destination.host, destination.port)
+    source = destination.source or ctx.options.connect_addr
     if destination.scheme != "https":
         return await open_connection(address, source=source)
     name = destination.server_name or destination.host
@@ -60,14 +65,17 @@ def _context(options: _Options, certificate: Path | None) -> ssl.SSLContext:
     if options.ssl_insecure:
         context.check_hostname = False
         context.verify_mode = ssl.CERT_NONE
+        context.options |= _OP_LEGACY_SERVER_CONNECT
     file = options.ssl_verify_upstream_trusted_ca
     folder = options.ssl_verify_upstream_trusted_confdir
     using = "ssl_verify_upstream_trusted_ca"
     try:
         context.load_verify_locations(file or (None if folder else certifi.where()), folder)
         using = "ciphers_server"
-        if options.ciphers_server:
-            context.set_ciphers(options.ciphers_server)
+        context.set_ciphers(options.ciphers_server or ":".join(_default_ciphers(Version[lowest])))
+        using = "SSLKEYLOGFILE"
+        if log := os.getenv("MITMPROXY_SSLKEYLOGFILE") or os.getenv("SSLKEYLOGFILE"):
+            context.keylog_filename = os.path.expanduser(log)
         using = "client_certs"
         if certificate:
             context.load_cert_chain(certificate)

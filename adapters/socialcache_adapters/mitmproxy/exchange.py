@@ -26,6 +26,7 @@ from ..http.messages import Response, plain_text
 from ..proxy.network.errors import ClientError, TransferError
 from ..proxy.request.client import Client
 from ..store.body import BLOCK
+from .cache import Cache
 from .downstream import caught_up, is_behind, writer_of
 from .messages import interim_head, response_head, takes_interim
 
@@ -53,11 +54,10 @@ class Exchange(Client):
 
     _task: asyncio.Task[None]
 
-    def __init__(
-        self, stream: http.HttpStream, handler: Any, whole_up_to: int, timeout: float
-    ) -> None:
+    def __init__(self, stream: http.HttpStream, handler: Any, cache: Cache) -> None:
+        self.reports_failures = cache.is_guest  # Other addons expect them in their error hook.
         self._stream, self._handler = stream, handler
-        self._whole_up_to, self._timeout = whole_up_to, timeout
+        self._whole_up_to, self._timeout = cache.whole_up_to, cache.settings.timeout
         self._unread: asyncio.Queue[bytes | None] = asyncio.Queue()
         self._has_room = asyncio.Event()
         self._has_room.set()
@@ -126,6 +126,7 @@ class Exchange(Client):
         await self._send(ResponseEndOfMessage(self._stream.stream_id))
 
     async def _run(self, answer: Callable[[Client], Awaitable[None]]) -> None:
+        reason = "the cache gave up"
         try:
             if is_behind(self._handler):  # With its earlier responses.
                 await caught_up(self._handler, self._stream)
@@ -134,18 +135,16 @@ class Exchange(Client):
                 async for _ in self.chunks():  # Upstream may have answered without reading it.
                     pass
         except TransferError as error:
-            if error.timed_out and not self.answered:
+            reason = str(error)
+            if isinstance(error, ClientError) and error.timed_out and not self.answered:
                 with suppress(ClientError):
                     await self.respond(*plain_text(408, "The request took too long."))
         except Exception:
             logger.exception("a request could not be answered")
         finally:
             if self._stream.flow.error or not (self._is_written and self._is_read):
-                await self._cut()
-
-    async def _cut(self) -> None:
-        code = ResponseProtocolError.code  # Its type differs between versions.
-        await self._post(ResponseProtocolError(self._stream.stream_id, "the cache gave up", code))
+                code = ResponseProtocolError.code  # Its type differs between versions.
+                await self._post(ResponseProtocolError(self._stream.stream_id, reason, code))
 
     async def _send(self, event: HttpEvent) -> None:
         if not self._stream.flow.live:

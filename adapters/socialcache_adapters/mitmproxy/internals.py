@@ -13,6 +13,7 @@ _USED = {
     "h11._readers:ChunkedReader": "__call__",
     "h11._receivebuffer:ReceiveBuffer": "_data maybe_extract_at_most",
     "mitmproxy.addons.proxyserver:Proxyserver": "connections",
+    "mitmproxy.addons.tlsconfig:_default_ciphers": "__call__",
     "mitmproxy.addons.upstream_auth:UpstreamAuth": "auth",
     "mitmproxy.proxy.server:ConnectionHandler": "client server_event transports",
     "mitmproxy.proxy.server:ConnectionIO": "handler writer",

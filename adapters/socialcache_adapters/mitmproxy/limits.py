@@ -9,7 +9,6 @@ import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from typing import Any
 
 import h2.events  # type: ignore[import-untyped, unused-ignore]
@@ -23,6 +22,7 @@ from mitmproxy.proxy.layers.http._http2 import Http2Server
 
 from .downstream import http_layer
 from .messages import is_websocket
+from .routing import is_cdn
 
 LONGEST_HEAD = 64 * 1024
 """The bytes in a request's line and fields. The h2 library sets the same limit for HTTP/2."""
@@ -35,9 +35,14 @@ _LATER_VERSION = re.compile(rb"[^\n]*\sHTTP/[2-9]\.[0-9][^\S\n]*\n")
 
 @contextmanager
 def limits(timeout: float) -> Iterator[None]:
-    """Make mitmproxy use the bounded connections."""
+    """Make mitmproxy use the bounded connections. A forward proxy's clients meet no new refusal."""
+
+    def http1(context: context.Context) -> Http1Server:
+        is_bounded = is_cdn(context.client.proxy_mode)
+        return _Http1(context, timeout) if is_bounded else Http1Server(context)
+
     names = vars(http)
-    names.update(Http1Server=partial(_Http1, timeout=timeout), Http2Server=_Http2)
+    names.update(Http1Server=http1, Http2Server=_Http2)
     try:
         yield
     finally:

@@ -43,6 +43,8 @@ def read_request(flow: http.HTTPFlow, host: str | None) -> Request | None:
         authority is None
         or not (_TOKEN.fullmatch(data.method) and _TARGET.fullmatch(data.path))
         or _CONTROL.search("".join([value for _, value in fields]))
+        or not all(_TOKEN.fullmatch(name) for name, _ in data.headers.fields)
+        or (data.content and fields.get("content-length") not in (None, str(len(data.content))))
     ):
         return None
     has_body = data.content != b""  # That of a request which streams is None.

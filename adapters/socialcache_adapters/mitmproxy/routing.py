@@ -1,12 +1,12 @@
 """Which server a flow is bound for, once mitmproxy's mode and the other addons have decided."""
 
 import logging
+from itertools import filterfalse
 from weakref import WeakKeyDictionary
 
 from mitmproxy import connection, ctx, http
-from mitmproxy.proxy import mode_specs
 from mitmproxy.proxy.layer import CommandGenerator
-from mitmproxy.proxy.mode_specs import ProxyMode, ReverseMode
+from mitmproxy.proxy.mode_specs import DnsMode, ProxyMode, ReverseMode, UpstreamMode
 from mitmproxy.proxy.server_hooks import ServerConnectHook, ServerConnectionHookData
 
 from ..http.messages import Destination, Request
@@ -23,30 +23,28 @@ class Routing:
     def __init__(self) -> None:
         self._warned: set[str] = set()
         self._routes: WeakKeyDictionary[connection.Client, _Routes] = WeakKeyDictionary()
-        modes = [ProxyMode.parse(spec) for spec in ctx.options.mode]
-        served = [mode for mode in modes if self._check(mode, _speaks_http(mode))]
-        self.serves_any = bool(served)
         self.default: Destination | None = None
         """The upstream of a mitmproxy that has only one. Keys leave it out."""
-        if served and len(modes) == 1 and isinstance(mode := modes[0], ReverseMode):
-            self.default = Destination(mode.scheme, *mode.address, authorization=_upstream_auth())
-
-    def is_direct(self, flow: http.HTTPFlow) -> bool:
-        """Say whether the cache can reach a flow's server, and warn once if it cannot."""
-        mode, server = flow.client_conn.proxy_mode, flow.server_conn
-        takes_tcp = server.transport_protocol == "tcp" or isinstance(mode, ReverseMode)
-        return self._check(mode, _speaks_http(mode) and takes_tcp and server.via is None)
+        match modes():
+            case [ReverseMode() as mode] if is_cdn(mode):
+                self.default = Destination(mode.scheme, *mode.address, "", _upstream_auth())
+        for each in filterfalse(_speaks_http, modes()):
+            self._warn(f"In mode {each.full_spec}, other traffic")
 
     def route(self, flow: http.HTTPFlow, request: Request) -> CommandGenerator[Request | None]:
-        """Return a request with its destination; None if an addon forbids that server."""
-        named = _destination(flow)
-        if flow.server_conn.address != (named.host, named.port):
-            flow.server_conn = connection.Server(address=(named.host, named.port))  # For addons.
-        routes = self._routes.setdefault(flow.client_conn, {})
-        destination = routes.get(named) or (yield from _server_connect(flow.client_conn, named))
+        """Return a request with its destination; None if the cache cannot or may not go there."""
+        client, server = flow.client_conn, flow.server_conn
+        takes_tcp = server.transport_protocol == "tcp" or is_cdn(client.proxy_mode)
+        if not (_speaks_http(client.proxy_mode) and takes_tcp and server.via is None):
+            self._warn(f"In mode {client.proxy_mode.full_spec}, other traffic")
+            return None
+        named, routes = _destination(flow), self._routes.setdefault(client, {})
+        destination = routes.get(named) or (yield from self._ask_addons(flow, named))
         if destination is None:
             return None
         routes[named] = destination
+        if server.address != (named.host, named.port):
+            flow.server_conn = connection.Server(address=(named.host, named.port))  # For addons.
         credential = request.fields.get("authorization")
         if credential and credential == _upstream_auth():
             # Every client's request gets it, so it makes no response private.
@@ -54,15 +52,42 @@ class Routing:
             request = request._replace(fields=request.fields.without({"authorization"}))
         return request if destination == self.default else request._replace(destination=destination)
 
-    def _check(self, mode: ProxyMode, is_served: bool) -> bool:
-        if not is_served and mode.full_spec not in self._warned:
-            self._warned.add(mode.full_spec)
-            logger.warning(
-                "SocialCache caches only HTTP that goes straight to a server over TCP."
-                " In mode %s, other traffic passes uncached.",
-                mode.full_spec,
-            )
-        return is_served
+    def _ask_addons(
+        self, flow: http.HTTPFlow, named: Destination
+    ) -> CommandGenerator[Destination | None]:
+        """Run the hook in which an addon may move or forbid a server."""
+        if named.scheme == "https" and _is_hooked("tls_start_server", besides="tlsconfig"):
+            self._warn("An addon sets up TLS in tls_start_server, so HTTPS")
+            return None
+        # Without Via, only mitmproxy's own use of the hook keeps a request from looping.
+        if not (named.is_foreign or _is_hooked("server_connect", besides="proxyserver")):
+            return named
+        sni = (named.server_name or named.host) if named.scheme == "https" else None
+        server = connection.Server(address=(named.host, named.port), tls=bool(sni), sni=sni)
+        yield ServerConnectHook(ServerConnectionHookData(server, flow.client_conn))
+        if server.error or server.address is None:
+            return None
+        moved = _named(flow.client_conn, named.scheme, *server.address[:2], server.sni)
+        if flow.server_conn.peername and flow.server_conn.address == (named.host, named.port):
+            moved = named  # mitmproxy has connected eagerly, so it has been moved already.
+        if server.sockname and server.sockname[0] != ctx.options.connect_addr:
+            return moved._replace(source=server.sockname[0])
+        return moved
+
+    def _warn(self, what: str) -> None:
+        if what not in self._warned:
+            self._warned.add(what)
+            logger.warning("SocialCache makes its own TCP connections. %s passes uncached.", what)
+
+
+def modes() -> list[ProxyMode]:
+    """Return the modes in which mitmproxy listens."""
+    return [ProxyMode.parse(spec) for spec in ctx.options.mode]
+
+
+def is_cdn(mode: ProxyMode) -> bool:
+    """Say whether a mode stands in front of a site, and not between a client and any site."""
+    return isinstance(mode, ReverseMode) and mode.scheme in ("http", "https")
 
 
 def is_for_own_site(flow: http.HTTPFlow) -> bool:
@@ -72,9 +97,7 @@ def is_for_own_site(flow: http.HTTPFlow) -> bool:
 
 
 def _speaks_http(mode: ProxyMode) -> bool:
-    if isinstance(mode, ReverseMode):
-        return mode.scheme in ("http", "https")
-    return not isinstance(mode, mode_specs.UpstreamMode | mode_specs.DnsMode)
+    return is_cdn(mode) or not isinstance(mode, ReverseMode | UpstreamMode | DnsMode)
 
 
 def _destination(flow: http.HTTPFlow) -> Destination:
@@ -82,29 +105,20 @@ def _destination(flow: http.HTTPFlow) -> Destination:
     name = None
     if server.address == (request.host, request.port):
         # A tunnel may be to a bare address, and then only the client's handshake names the site.
-        name = server.sni or (None if isinstance(client.proxy_mode, ReverseMode) else client.sni)
-    return _named(request.scheme or "http", request.host, request.port, name)
+        name = server.sni or (None if is_cdn(client.proxy_mode) else client.sni)
+    return _named(client, request.scheme or "http", request.host, request.port, name)
 
 
-def _named(scheme: str, host: str, port: int, name: str | None) -> Destination:
-    is_needed = scheme == "https" and name != host
-    return Destination(scheme, host, port, name if name and is_needed else "")
+def _named(
+    client: connection.Client, scheme: str, host: str, port: int, name: str | None
+) -> Destination:
+    name = name if name and scheme == "https" and name != host else ""
+    return Destination(scheme, host, port, name, is_foreign=not is_cdn(client.proxy_mode))
 
 
-def _server_connect(
-    client: connection.Client, destination: Destination
-) -> CommandGenerator[Destination | None]:
-    """Run the hook in which an addon may move or forbid a server, if any addon has it."""
+def _is_hooked(hook: str, *, besides: str) -> bool:
     addons = ctx.master.addons.lookup
-    if not any(hasattr(addons[name], "server_connect") for name in addons.keys() - {"proxyserver"}):
-        return destination
-    scheme, host, port, name, _ = destination
-    sni = (name or host) if scheme == "https" else None
-    server = connection.Server(address=(host, port), tls=bool(sni), sni=sni)
-    yield ServerConnectHook(ServerConnectionHookData(server, client))
-    if server.error or server.address is None:
-        return None
-    return _named(scheme, *server.address[:2], server.sni)
+    return any(hasattr(addons[name], hook) for name in addons.keys() - {besides})
 
 
 def _upstream_auth() -> str:

@@ -11,15 +11,21 @@ from socialcache.errors import InputError
 
 from ..proxy.settings import OPTIONS, Settings, read_settings
 from .addon import Caching
+from .routing import is_cdn, modes
+
+_FORWARD_TIMEOUT = "600"
+"""Any site may have long polls, and mitmproxy alone waits this long."""
 
 logger = logging.getLogger(__name__)
 
 
 class SocialCache:
-    """A shared HTTP cache. It acts after every other addon, wherever it is listed."""
+    """A shared HTTP cache. It acts after every other addon, wherever it is listed.
 
-    def __init__(self) -> None:
-        self.addons: list[Caching] = []
+    The cache itself is an addon of mitmproxy's, so that it outlasts a reload of the script.
+    """
+
+    _is_running = False
 
     def load(self, loader: addonmanager.Loader) -> None:
         """Declare an option for each flag of ``socialcache proxy``."""
@@ -32,22 +38,36 @@ class SocialCache:
 
     def configure(self, updated: set[str]) -> None:
         """Refuse a change that a running cache cannot follow."""
-        if self.addons and any(_spell(name) in updated for name in OPTIONS):
+        if self._is_running and any(_spell(name) in updated for name in OPTIONS):
             raise exceptions.OptionsError("restart mitmproxy to change SocialCache's settings")
 
     def running(self) -> None:
         """Start caching, or make mitmproxy exit with the reason."""
-        if self.addons:
-            return
+        addons = ctx.master.addons
         try:
-            caching = Caching(_settings(), is_guest=True)
+            settings, caching = _settings(), addons.get(Caching.name)
+            if caching and caching.cache.settings != settings:
+                addons.remove(caching)
+            if not addons.get(Caching.name):
+                addons.add(Caching(settings, is_guest=True))
         except InputError as error:
             logger.error("SocialCache cannot start: %s", error)
             return
-        if caching.cache.routing.serves_any:
+        self._is_running = True
+        if all(map(is_cdn, modes())):
             # Otherwise mitmproxy dials upstream for each client, and hits fail while it is down.
             ctx.options.update(connection_strategy="lazy")
-        self.addons.append(ctx.master.addons.register(caching))
+
+    def done(self) -> None:
+        """Stop caching, unless the script is only being reloaded."""
+        ctx.master.event_loop.call_soon(_stop_unless_loaded)
+
+
+def _stop_unless_loaded() -> None:
+    addons = ctx.master.addons
+    is_loaded = any(isinstance(addon, SocialCache) for addon in addons.lookup.values())
+    if not is_loaded and (caching := addons.get(Caching.name)):
+        addons.remove(caching)
 
 
 def _spell(name: str) -> str:
@@ -59,4 +79,6 @@ def _settings() -> Settings:
     for name, option in OPTIONS.items():
         if values[name] is None:
             values[name] = option.default
+    if not (ctx.options.has_changed(_spell("timeout")) or any(map(is_cdn, modes()))):
+        values["timeout"] = _FORWARD_TIMEOUT
     return read_settings(values, _spell)

@@ -26,6 +26,8 @@ _GRACE_SECONDS = 3.0
 class _Tls(tlsconfig.TlsConfig):
     """Writes no certificate authority into the user's home until a client asks for TLS."""
 
+    name = "tlsconfig"
+
     def running(self) -> None:
         pass
 

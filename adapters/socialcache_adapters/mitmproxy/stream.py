@@ -53,7 +53,7 @@ class _CachingStream(_HttpStream):
         if may_hit and (answer := transaction.at_once()):
             yield from self._respond(cache, *answer)
             return False
-        self._exchange = Exchange(self, handler, cache.whole_up_to, cache.settings.timeout)
+        self._exchange = Exchange(self, handler, cache)
         task = self._exchange.begin(transaction.run)
         cache.tasks.add(task)
         task.add_done_callback(cache.tasks.discard)

@@ -1,8 +1,6 @@
 """The stored responses by URL. A policy alone decides which of their slices stay."""
 
-import asyncio
 import time
-from collections.abc import Iterator
 from operator import attrgetter
 from typing import Any
 
@@ -10,7 +8,6 @@ from socialcache import Hint
 from socialcache.capacity import Capacity
 from socialcache.policies.table import Spec
 
-from ..http.canonical import canonical
 from ..http.fields import Fields
 from ..http.hints import read_hint
 from ..http.messages import Request
@@ -31,8 +28,6 @@ __all__ = ["ENTRY_BYTES", "Store"]
 _MOST_VARIANTS = 32
 # A store of about a thousand files is warm from the first request.
 _FIRST_STEPS = 2000
-# A request takes tens of turns of the event loop, and waits this long for a purge in each.
-_TURN_SECONDS = 0.0005
 
 
 class Store:
@@ -52,6 +47,8 @@ class Store:
         saving: Saving | None = None,
     ) -> None:
         self.allocator = Allocator(capacity, max_object, folder.new_body if folder else Body)
+        self.folder = folder
+        self.index = Index()
         self.invalidations = Invalidations()
         self.time: float | None = None
         """If set, what the policy's clock reads in place of the real time."""
@@ -63,8 +60,6 @@ class Store:
         self._in_bytes = capacity.in_bytes
         self._selective = spec.selective
         self._max_boost = max_boost
-        self._folder = folder
-        self._index = Index()
         self._policy = spec.build(
             capacity.limit,
             attrgetter("cost") if capacity.in_bytes else None,
@@ -85,7 +80,7 @@ class Store:
 
     def variants(self, url: str) -> list[Entry]:
         """Return a URL's entries, the latest first."""
-        return self._index.variants(url)
+        return self.index.variants(url)
 
     def find(self, request: Request, version: Version | None = None) -> Entry | None:
         """Return the latest entry that a request selects, however stale; or only one version."""
@@ -168,26 +163,6 @@ class Store:
             if self.saving:
                 self.saving.discard(part.key)
 
-    def invalidate(self, url: str) -> None:
-        """Remove a URL that has been written to, with its other spellings and its signed links."""
-        urls = self._void(url, prefix=False, durably=False)
-        entries = [entry for each in urls for entry in self.variants(each)]
-        for entry in entries:
-            self.remove(entry)
-        if self._folder and entries:
-            self._folder.sync()
-
-    async def purge(self, url: str, *, prefix: bool = False) -> int:
-        """Remove a URL for good, or all that start with it, and return how many responses went.
-
-        A URL without a query stands for its path with any query. Other tasks run meanwhile, and
-        the purge goes on if its caller is cancelled.
-        """
-        if not prefix and canonical(url).endswith("?"):
-            url, prefix = url.partition("?")[0] + "?", True
-        urls = self._void(url, prefix=prefix, durably=True)
-        return await asyncio.shield(self._remove_in_turns(urls))
-
     def load_next(self) -> None:
         """Take one small step in loading the folder.
 
@@ -209,29 +184,6 @@ class Store:
             used, self.loading = self.loading.used, None
             for part in used:
                 self._policy.get(part.key)
-
-    def _void(self, url: str, *, prefix: bool, durably: bool) -> Iterator[str]:
-        """Keep what is being fetched or is yet to be loaded out, and return the URLs to remove."""
-        self.invalidations.add(url, prefix=prefix)
-        if self.loading:
-            self.loading.purge(url, prefix=prefix, durably=durably)
-        return self._index.urls(url, prefix=prefix)
-
-    async def _remove_in_turns(self, urls: Iterator[str]) -> int:
-        removed, end = 0, time.monotonic() + _TURN_SECONDS
-        for url in urls:
-            removed += len(self.variants(url))
-            # A validation may list an entry anew between turns.
-            while parts := [part for each in self.variants(url) for part in each.slices.values()]:
-                for part in parts:
-                    self.discard(part)
-                    if time.monotonic() > end:
-                        await asyncio.sleep(0)
-                        end = time.monotonic() + _TURN_SECONDS
-        # Even with none here, a loss of power could undo the eviction of one.
-        if self._folder:
-            await asyncio.to_thread(self._folder.sync)
-        return removed
 
     def _clock(self) -> float:
         return self.loading.time if self.loading else self.now()
@@ -275,7 +227,7 @@ class Store:
             body.drop()
             return None
         if not entry.slices:
-            self._index.add(entry)
+            self.index.add(entry)
         entry.slices[offset] = part
         self.size += part.cost
         body.kept = True
@@ -306,7 +258,7 @@ class Store:
         entry = part.entry
         del entry.slices[part.offset]
         if not entry.slices:
-            self._index.remove(entry)
+            self.index.remove(entry)
         self.size -= part.cost
         part.body.kept = False
         self.allocator.evicted(part.body)

@@ -111,6 +111,14 @@ def test_each_destination_has_its_own_responses():
     assert [stored.matches(each) for each in (one, two, request())] == [True, False, False]
 
 
+def test_a_forward_proxy_obeys_no_field_for_cdns_even_after_a_restart():
+    asked = request()._replace(destination=Destination("http", "a", 1, is_foreign=True))
+    answer = response("Cache-Control: max-age=9", "CDN-Cache-Control: max-age=999")
+    stored = to_store(asked, answer, NOW, NOW)
+    assert restored(*stored[:-1]).freshness.lifetime == stored.freshness.lifetime == 9
+    assert "cdn-cache-control" in stored.response.fields
+
+
 @pytest.mark.parametrize(
     ("first", "second", "shared"),
     [

@@ -5,6 +5,7 @@ import http.client
 import json
 import shutil
 import ssl
+import sys
 from contextlib import ExitStack, closing
 
 import pytest
@@ -12,6 +13,7 @@ import pytest
 from tests.adapters.proxy.servers import (
     FRESH,
     PATIENCE,
+    TOKEN,
     Origin,
     Proxy,
     Reply,
@@ -50,6 +52,10 @@ class Mine:
             asyncio.get_running_loop().call_soon(flow.kill)
         if flow.request.path == "/spaced":
             flow.request.headers["Note"] = " a b "
+        if flow.request.path == "/misnamed":
+            flow.request.headers["My note"] = "a"
+        if flow.request.path == "/folded":
+            flow.request.headers["Note"] = "a\\r\\n b"
         if flow.request.path.startswith("/small/") and "Thumbnail" in flow.request.headers:
             flow.request.data.port = {other}
         if b"virus" in (flow.request.content or b""):
@@ -60,6 +66,8 @@ class Mine:
             data.server.address = ("127.0.0.1", {other})
         if data.server.address[0] == "localhost" and data.server.address[1] == {other}:
             data.server.error = "forbidden"
+        if data.server.address == ("localhost", {site}):
+            data.server.sockname = ("127.0.0.2", 0)
 
     def responseheaders(self, flow):
         if flow.request.path == "/kill/download":
@@ -72,6 +80,9 @@ class Mine:
 
     def response(self, flow):
         flow.response.headers["Saw-Body"] = str(len(flow.response.content or b""))
+
+    def error(self, flow):
+        print("error hook for", flow.request.path, flush=True)
 
 addons = [{cache} Mine()]
 """
@@ -94,7 +105,7 @@ class Mitmdump:
         modes["regular"] = "regular"
         shutil.copy(keys / "mitmproxy-ca.pem", folder)
         self.node.command = [
-            *mitmdump(folder, SCRIPT.format(other=other.port, cache=cache)),
+            *mitmdump(folder, SCRIPT.format(site=site.port, other=other.port, cache=cache)),
             *(f"--mode={spec}@{self.ports[name]}" for name, spec in modes.items()),
             *("--map-remote", f"|{site.url}/avatars/|{other.url}/mapped/"),
             *("--modify-headers", "/~q/Tier/edge", "--modify-headers", "/~s/Server/ours"),
@@ -107,7 +118,7 @@ class Mitmdump:
         stack.enter_context(self.node)
         wait_for(lambda: self.node.log().count("listening at") == len(modes))
 
-    def ask(self, mode, url, fields=(), body=None, login=LOGIN):
+    def ask(self, mode, url, fields=(), body=None, login=LOGIN, method=None):
         """Send a GET, or with a body a PUT. In a reverse mode the URL is a path."""
         name = "Authorization" if url.startswith("/") else "Proxy-Authorization"
         fields, address = dict(fields), ("127.0.0.1", self.ports[mode])
@@ -121,7 +132,7 @@ class Mitmdump:
             link = http.client.HTTPConnection(*address, timeout=PATIENCE)
             fields[name] = login
         with closing(link):
-            link.request("GET" if body is None else "PUT", url, body, fields)
+            link.request(method or ("GET" if body is None else "PUT"), url, body, fields)
             response = link.getresponse()
             return Reply(response.status, response.headers, response.read())
 
@@ -298,8 +309,59 @@ def test_a_flow_that_an_addon_kills_is_cut_off(cached, site, when):
         cached.ask("site", f"/kill/{when}", body=b"a dog" if when == "upload" else None)
 
 
-def test_an_addon_may_leave_spaces_around_a_value(compare):
-    assert compare("site", "/spaced")[0].status == 200
+@pytest.mark.parametrize("path", ["/spaced", "/misnamed", "/folded"])
+def test_an_addon_may_set_an_irregular_field(compare, path):
+    assert compare("site", path)[0].status == 200
+
+
+@pytest.mark.parametrize("body", [None, b"a"])
+@pytest.mark.parametrize("sent", [b"", b"HTTP/1.1 200 OK\r\nContent-Length: 9\r\n\r\nhalf"])
+def test_a_failure_of_upstream_reaches_the_error_hook(alone, cached, site, sent, body):
+    path = f"/failing-{len(sent)}-{body is None}"
+    site.routes[path] = lambda asked: (asked.body(), asked.wfile.write(sent), asked.hang_up())
+    for host in (alone, cached):
+        reply = host.ask("site", path, body=body)
+        assert (reply.status, reply.fields["Saw-Body"]) == (502, None)
+        assert host.node.log().count(f"error hook for {path}\n") == 1
+
+
+@pytest.mark.parametrize("method", ["GET", "PUT", "PURGE"])
+def test_a_foreign_site_and_its_clients_see_nothing_of_a_cdn(compare, site, method):
+    path, hint = f"/foreign-{method}", {"Social-Priority": "p=1, t=1"}
+    site.serve(path, b"x", FRESH | hint)
+    fields = {**hint, "Authorization": "Bearer theirs"} if method == "PURGE" else hint
+    for reply in compare("regular", site.url + path, fields, method=method):
+        assert (reply.body, reply.fields["Via"]) == (b"x", None)
+    assert len({tuple(sorted(seen.items())) for seen in site.seen[path]}) == 1
+
+
+@pytest.mark.parametrize(
+    "field", [{"CDN-Cache-Control": "max-age=99"}, {"Surrogate-Control": "max-age=99;socialcache"}]
+)
+def test_what_only_a_cdn_may_keep_is_kept_only_in_a_reverse_mode(compare, site, field):
+    path = f"/{next(iter(field))}"
+    site.serve(path, b"x", {"Cache-Control": "private", **field})
+    assert [reply.hit for reply in compare("site", path)] == [False, True]
+    assert [reply.hit for reply in compare("regular", site.url + path)] == [False, False]
+
+
+def test_a_purge_with_the_token_never_reaches_a_foreign_site(cached, site, other):
+    url, token = f"{site.url}/purged", {"Authorization": f"Bearer {TOKEN}"}
+    cached.ask("regular", url)
+    assert cached.ask("regular", url, token, method="PURGE").body == b"Purged 1.\n"
+    assert cached.ask("upstream", url, token, method="PURGE").status == 502
+    assert (len(site.seen["/purged"]), other.seen[url]) == (1, [])
+
+
+def test_a_request_for_the_proxy_itself_does_not_loop(cached):
+    reply = cached.ask("regular", f"{cached.node.url}/itself")
+    assert reply.status == 502 and b"destination unknown" in reply.body
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a second loopback address")
+def test_server_connect_may_choose_the_source_address(compare, site):
+    site.routes["/source"] = lambda request: request.reply(request.client_address[0].encode())
+    assert compare("regular", f"http://localhost:{site.port}/source")[1].body == b"127.0.0.2"
 
 
 def test_what_cannot_be_served_passes_with_one_warning(compare, cached):

@@ -1,7 +1,7 @@
 """The addon in a user's own mitmdump."""
 
 import subprocess
-from http.client import IncompleteRead
+import threading
 from pathlib import Path
 
 import h11._readers
@@ -10,6 +10,7 @@ from mitmproxy.proxy.layers.http import HttpStream
 
 from socialcache.errors import InputError
 from socialcache_adapters.mitmproxy.internals import check_internals
+from socialcache_adapters.store.disk import Folder
 from tests.adapters.proxy.servers import PATIENCE, Origin, Proxy, content, mitmdump, vouch, wait_for
 
 SCRIPT = """
@@ -26,14 +27,25 @@ class Mine:
 
 addons = [Mine(), SocialCache()]
 """
+RESIZING = """
+from mitmproxy import ctx
+ctx.options.socialcache_capacity = "9"
+print("resizing")
+"""
 
 
 def test_it_caches_beside_other_addons(tmp_path):
-    body = content(1, 1_000_000)
+    body, reloaded = content(1, 1_000_000), threading.Event()
 
     def stalled(request):
         request.start(length=2_000_000)
         request.write(b"a")
+        reloaded.wait(PATIENCE)
+        request.write(bytes(1_999_999))
+
+    def reload(script):
+        (tmp_path / "new.py").write_text(script)
+        (tmp_path / "new.py").replace(tmp_path / "script.py")
 
     with Origin() as origin:
         origin.routes["/stalled"] = stalled
@@ -48,7 +60,7 @@ def test_it_caches_beside_other_addons(tmp_path):
                 "-p",
                 str(proxy.port),
             ),
-            *("--set", "socialcache_capacity=2", "--set", "socialcache_policy=lru"),
+            *("--set", "socialcache_capacity=3", "--set", "socialcache_policy=lru"),
             *("--set", f"socialcache_admin=127.0.0.1:{proxy.admin}"),
             *("--set", f"socialcache_store={tmp_path}"),
             *("--set", f"socialcache_access_log={tmp_path / 'access.csv'}"),
@@ -59,19 +71,28 @@ def test_it_caches_beside_other_addons(tmp_path):
             assert [(reply.hit, reply.body) for reply in replies] == [(False, body), (True, body)]
             assert proxy.get("/a", {"Banned": "1"}).status == 403
             assert proxy.ask("POST", "/up", body=body).cache_status.endswith("stored")
-            assert proxy.metric("capacity_objects") == 2
+            assert proxy.metric("capacity_objects") == 3
             assert f"seen {origin.url}/a ['Accept-Encoding', 'Host']" in proxy.log()
 
             with proxy.connect() as viewer:
                 viewer.request("GET", "/stalled")
                 response = viewer.getresponse()
                 assert response.read(1) == b"a"
-                (tmp_path / "script.py").write_text(SCRIPT + "print('reloaded')")
+                reload(SCRIPT + "print('reloaded')")
                 wait_for(lambda: "reloaded" in proxy.log())
-                with pytest.raises(IncompleteRead):
-                    response.read()
+                reloaded.set()
+                assert response.read() == bytes(1_999_999)
+
+            reload(SCRIPT + RESIZING)
+            wait_for(lambda: "resizing" in proxy.log() and proxy.get("/ready").cache_status)
+            assert proxy.metric("capacity_objects") == 9
             origin.stop()
             assert proxy.get("/b").body == body
+            origin.start()
+
+            reload("addons = []")
+            wait_for(lambda: proxy.get("/a").cache_status is None)
+            Folder(tmp_path).close()  # It is no longer locked.
 
 
 def test_the_documented_script_refuses_a_bad_setting(tmp_path):

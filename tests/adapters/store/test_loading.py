@@ -9,6 +9,7 @@ import pytest
 
 from socialcache_adapters.http.partial import Version
 from socialcache_adapters.http.storing import to_store
+from socialcache_adapters.store import purging
 from socialcache_adapters.store import store as store_module
 from socialcache_adapters.store.body import Record
 from socialcache_adapters.store.disk import Folder
@@ -54,8 +55,8 @@ def test_a_purge_while_loading_stays_purged(start, tmp_path, steps, crash):
     with start() as store:
         for _ in range(steps):
             store.load_next()
-        asyncio.run(store.purge("site.test/%61/", prefix=True))
-        store.invalidate("site.test/b//2")
+        asyncio.run(purging.purge(store, "site.test/%61/", prefix=True))
+        purging.invalidate(store, "site.test/b//2")
         if not crash:
             finish(store)
             assert held(store) == ["b/1"]

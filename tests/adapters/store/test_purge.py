@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from socialcache_adapters.http.canonical import canonical, canonical_prefix
 from socialcache_adapters.http.partial import Version
-from socialcache_adapters.store import store as store_module
+from socialcache_adapters.store import purging
 from socialcache_adapters.store.body import Record
 from socialcache_adapters.store.disk import Folder
 from tests.adapters.http.heads import request
@@ -68,14 +68,14 @@ def gone(store):
     ],
 )
 def test_a_purge_reaches_what_is_stored_and_what_is_being_fetched(store, url, reached):
-    removed = asyncio.run(store.purge(url.removesuffix("*"), prefix=url.endswith("*")))
+    removed = asyncio.run(purging.purge(store, url.removesuffix("*"), prefix=url.endswith("*")))
     assert (gone(store), removed) == (reached, len(reached))
     voided = {url for url in URLS if store.invalidations.since(0, url)}
     assert set(reached) <= voided <= {*reached, *SPELLINGS, *QUERIES}
 
 
 def test_a_write_leaves_other_queries_alone_since_anyone_may_post(store):
-    store.invalidate(FILE)
+    purging.invalidate(store, FILE)
     assert gone(store) == [url for url in URLS if store.invalidations.since(0, url)] == SPELLINGS
 
 
@@ -91,7 +91,7 @@ def test_others_run_between_the_slices_of_a_purge_which_always_ends(
     tmp_path, monkeypatch, abandoned
 ):
     async def watch():
-        purge, sizes = asyncio.create_task(store.purge("site.test/a")), set()
+        purge, sizes = asyncio.create_task(purging.purge(store, "site.test/a")), set()
         for _ in range(100):
             await asyncio.sleep(0)
             sizes.add(len(store))
@@ -100,7 +100,7 @@ def test_others_run_between_the_slices_of_a_purge_which_always_ends(
         await asyncio.wait([purge])
         return sizes
 
-    monkeypatch.setattr(store_module, "_TURN_SECONDS", -1)
+    monkeypatch.setattr(purging, "_TURN_SECONDS", -1)
     with closing(Folder(tmp_path)) as folder:
         store = new_store("unlimited", folder)
         for offset in range(20):

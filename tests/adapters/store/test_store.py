@@ -11,6 +11,7 @@ from socialcache.capacity import parse_capacity
 from socialcache.errors import InputError
 from socialcache.policies import table
 from socialcache_adapters.http.storing import to_store
+from socialcache_adapters.store import purging
 from socialcache_adapters.store.body import Record
 from socialcache_adapters.store.disk import Folder
 from socialcache_adapters.store.invalidations import Invalidations
@@ -60,7 +61,7 @@ def test_the_index_and_the_policy_agree_after_every_step(policy, steps):
             latest[name, size_name] = (name + size_name).encode() * size
             put(store, asked, latest[name, size_name], "Vary: Size")
         elif verb == "invalidate":
-            store.invalidate(asked.url)
+            purging.invalidate(store, asked.url)
             assert store.find(asked) is None
         elif entry:
             assert read(entry) == latest[name, size_name]
@@ -167,7 +168,7 @@ def test_what_a_release_stored_opens_whole_and_can_be_purged(tmp_path, release):
             entry = store.find(request(line, target=target))
             assert (read(entry), entry.stored.is_fresh(NOW)) == (content, True)
         for target in ("/~zo%C3%A9/a%20b.png", "/signed.png"):
-            assert asyncio.run(store.purge(f"site.test{target}")) == 1
+            assert asyncio.run(purging.purge(store, f"site.test{target}")) == 1
     assert len(list(tmp_path.glob("*/*"))) == files - 2
 
 

@@ -21,7 +21,7 @@ class TransferError(Exception):
             yield
         except TimeoutError as cause:
             raise cls("timed out", timed_out=True) from cause
-        except (OSError, h11.RemoteProtocolError) as cause:
+        except (OSError, h11.ProtocolError) as cause:
             raise cls(str(cause)) from cause
 
 

@@ -50,6 +50,8 @@ class Forwarding:
 
     def request(self, request: Request) -> Request:
         """Return a request as it goes upstream. A hint counts only on an upload."""
+        if request.is_foreign:
+            return request
         fields = request.fields if request.has_body else request.fields.without(_HINT)
         fields = fields.replacing(
             fields.extended("Via", f"1.1 {self._settings.name} {self._mark}"),

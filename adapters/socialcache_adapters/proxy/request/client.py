@@ -13,6 +13,8 @@ class Client(ABC):
 
     answered = False
     """Whether the head of a response has gone out."""
+    reports_failures = False
+    """Whether the host has its own way to say that upstream has failed."""
     _deadline: asyncio.Timeout | None = None
 
     @abstractmethod

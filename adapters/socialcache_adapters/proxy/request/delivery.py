@@ -180,12 +180,12 @@ class Delivery:
         self._node.monitor.requests[outcome.result] += 1
         name, is_inner = self._node.settings.name, self._node.settings.inner
         identifier = name if name[0].isalpha() else f'"{name}"'
+        status = response.fields.extended("Cache-Status", f"{identifier}; {outcome.status}")
+        if self._request.is_foreign:
+            return response.replacing(status)
         fields = response.fields if is_inner else response.fields.without(_HIDDEN)
-        fields = fields.replacing(
-            fields.extended("Via", f"1.1 {name}"),
-            fields.extended("Cache-Status", f"{identifier}; {outcome.status}"),
-        )
-        return Response(response.status, fields)
+        via = fields.extended("Via", f"1.1 {name}")
+        return Response(response.status, fields.replacing(via, status))
 
     def _log(self, stored: Stored, size: int, span: range) -> None:
         # With no bytes sent, as for a 304, only a small object counts as viewed.

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from ...http.fields import Fields
 from ...http.messages import Request, Response
+from ...store import purging
 from ..network.errors import UpstreamError
 from ..node import Node
 from ..settings import Settings
@@ -19,11 +20,11 @@ class Purged(NamedTuple):
     detail: str = "purge"
 
 
-def refusal(settings: Settings, request: Request) -> Purged | None:
+def refusal(settings: Settings, fields: Fields) -> Purged | None:
     """Return the answer to a request that may not purge."""
     if settings.purge_token is None:
         return Purged(403, "PURGE is off: the node has no token.")
-    scheme, _, offered = (request.fields.get("authorization") or "").partition(" ")
+    scheme, _, offered = (fields.get("authorization") or "").partition(" ")
     if scheme.lower() != "bearer" or not hmac.compare_digest(
         offered.strip().encode("latin-1"), settings.purge_token.encode(errors="surrogateescape")
     ):
@@ -36,11 +37,11 @@ async def purge(node: Node, request: Request) -> Purged:
     prefix = node.settings.prefix_purge and request.url.endswith("*")
     url, detail = (request.url[:-1], "purge-prefix") if prefix else (request.url, "purge")
     with node.monitor.containing("purging"):
-        removed = await node.store.purge(url, prefix=prefix)
-        if node.settings.purge_upstream:
+        removed = await purging.purge(node.store, url, prefix=prefix)
+        if node.settings.purge_upstream and not request.is_foreign:
             failure = await _purge_upstream(node, request, detail)
             # Until then, a miss could bring the old copy down again.
-            removed += await node.store.purge(url, prefix=prefix)
+            removed += await purging.purge(node.store, url, prefix=prefix)
             if failure:
                 return Purged(502, f"Purged {removed} here, but upstream {failure}.")
         named = ("Content-Location", f"//{request.url}")

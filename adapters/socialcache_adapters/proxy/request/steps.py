@@ -89,7 +89,7 @@ class Transaction:
                 await self.receive()
         except TimeoutError:
             if not client.answered:
-                await self._say(504, "Timed out.", Outcome("error", "detail=timeout"))
+                await self._give_up(UpstreamError("timed out", timed_out=True), "detail=timeout")
 
     async def receive(self) -> None:
         """Decide whether the cache has a part in the request."""
@@ -191,9 +191,8 @@ class Transaction:
             outcome = Outcome("stale", f"fwd={self._why}{given}; detail=stale-if-error")
             part = self._delivery.select_stored(stale.stored, stale.size)
             return await self.deliver(stale, part, outcome)
-        is_silent = isinstance(answer, Failed) and answer.error.timed_out
-        status, text = (504, "Upstream timed out.") if is_silent else (502, "Upstream failed.")
-        await self._say(status, text, Outcome("error", f"fwd={self._why}"))
+        error = answer.error if isinstance(answer, Failed) else UpstreamError("a server's error")
+        await self._give_up(error, f"fwd={self._why}")
 
     async def deliver(self, source: Source, part: Selection, outcome: Outcome) -> None:
         """Send a part of an entry, or of a fetch's body as it arrives."""
@@ -220,7 +219,7 @@ class Transaction:
     async def purge(self) -> None:
         """Remove a URL, here and perhaps in the tiers above, if the client has the token."""
         request = self._request
-        result = refusal(self._node.settings, request) or await purge(self._node, request)
+        result = refusal(self._node.settings, request.fields) or await purge(self._node, request)
         outcome = Outcome("own", f"detail={result.detail}")
         await self._say(result.status, result.text, outcome, *result.lines)
 
@@ -300,6 +299,13 @@ class Transaction:
             and self._holds_all(stale)
             and not self._node.store.invalidations.since(self._mark, self._request.url)
         )
+
+    async def _give_up(self, error: UpstreamError, why: str) -> None:
+        status, text = (504, "timed out") if error.timed_out else (502, "failed")
+        answer = self._delivery.own_answer(status, f"Upstream {text}.", Outcome("error", why))
+        if self._client.reports_failures:
+            raise error
+        await self._client.respond(*answer)
 
     async def _say(self, status: int, text: str, outcome: Outcome, *lines: tuple[str, str]) -> None:
         await self._client.respond(*self._delivery.own_answer(status, text, outcome, *lines))

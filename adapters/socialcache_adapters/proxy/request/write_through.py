@@ -12,6 +12,7 @@ from ...http.messages import Request, Response
 from ...http.partial import Version, version_of
 from ...http.storing import Stored, invalidated
 from ...http.upload import is_upload, vouched
+from ...store import purging
 from ...store.body import Body, Record
 from ..node import Node
 
@@ -50,7 +51,7 @@ class WriteThrough:
         overtaken = {url for url in obsolete if store.invalidations.since(self._mark, url)}
         for url in obsolete:
             with monitor.containing("invalidating"):
-                store.invalidate(url)
+                purging.invalidate(store, url)
         if is_upload(self._request):
             with monitor.containing("storing an upload"):
                 is_kept = await self._keep(reply, overtaken)
