@@ -8,6 +8,7 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 from socialcache.cli import main
+from tests.adapters.proxy.clock import Clock
 from tests.adapters.proxy.servers import FRESH, PATIENCE, Origin, Proxy, reserve, wait_for
 
 UPSTREAM = ["--upstream", "http://127.0.0.1:1"]
@@ -70,7 +71,8 @@ def test_a_signal_lets_a_response_finish_and_leaves_nothing(number, tmp_path, mo
 
     with (
         Origin() as origin,
-        Proxy(origin.url) as proxy,
+        Clock() as clock,
+        Proxy(origin.url, clock=clock) as proxy,
         proxy.connect() as idle,
         ThreadPoolExecutor() as pool,
     ):
@@ -79,7 +81,8 @@ def test_a_signal_lets_a_response_finish_and_leaves_nothing(number, tmp_path, mo
         reply = pool.submit(proxy.get, "/")
         wait_for(lambda: origin.seen["/"])
         proxy.process.send_signal(number)
-        threading.Timer(0.3, signalled.set).start()
+        wait_for(lambda: not proxy.listens())
+        signalled.set()
         assert reply.result().body == b"ab"
         assert proxy.process.wait(PATIENCE) == 0
         started, stopped = proxy.log().splitlines()

@@ -46,7 +46,7 @@ def test_killing_a_worker_under_load_cools_only_its_share_and_spoils_no_body(tie
         assert {served_by(client.view(path)) for path in bodies} == {"origin"}
         owners = {path: served_by(client.view(path)) for path in bodies}
     assert set(owners.values()) == {"edge.1", "edge.2", "edge.3"}
-    busy = threading.Event()
+    busy, killed = threading.Event(), threading.Event()
 
     def viewer(seed):
         sources = []
@@ -54,6 +54,8 @@ def test_killing_a_worker_under_load_cools_only_its_share_and_spoils_no_body(tie
             for path in random.Random(seed).sample(list(bodies), len(bodies)) * 2:
                 if len(sources) == 40:
                     busy.set()
+                if len(sources) == len(bodies):  # The second round finds the worker gone.
+                    assert killed.wait(60)
                 try:
                     response = client.view(path)
                 except requests.exceptions.ChunkedEncodingError:
@@ -67,6 +69,8 @@ def test_killing_a_worker_under_load_cools_only_its_share_and_spoils_no_body(tie
         viewers = pool.map(viewer, range(6))
         assert busy.wait(60)
         os.kill(chain.pids["edge.2"], signal.SIGKILL)
+        assert chain.next_death(timeout=60).name == "edge.2"
+        killed.set()
         seen = [pair for sources in viewers for pair in sources]
     lost = {path for path, owner in owners.items() if owner == "edge.2"}
     assert {path for path, source in seen if source == "origin"} == lost

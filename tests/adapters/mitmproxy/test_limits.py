@@ -2,9 +2,9 @@
 
 import http.client
 import json
+import select
 import ssl
 import threading
-import time
 from contextlib import suppress
 
 import h2.connection
@@ -12,8 +12,10 @@ import h2.events
 import pytest
 
 from socialcache_adapters.mitmproxy.limits import LONGEST_HEAD
+from tests.adapters.proxy.clock import Clock
 from tests.adapters.proxy.servers import PATIENCE, Origin, Proxy, mitmdump, wait_for
 
+TIMEOUT = 20
 CLOSE = b"Host: a\r\nConnection: close\r\n"
 CHUNKED = b"PUT /echo HTTP/1.1\r\n" + CLOSE + b"Transfer-Encoding: chunked\r\n\r\n"
 UPGRADE = b"Host: a\r\nConnection: Upgrade\r\nUpgrade: websocket\r\n\r\n"
@@ -35,7 +37,8 @@ def origin():
 @pytest.fixture(scope="module")
 def proxy(origin, tmp_path_factory):
     folder = tmp_path_factory.mktemp("node")
-    with Proxy(origin.url, "--timeout", 2, "--store", folder, "--set", f"confdir={folder}") as node:
+    flags = ("--timeout", TIMEOUT, "--store", folder, "--set", f"confdir={folder}")
+    with Clock() as clock, Proxy(origin.url, *flags, clock=clock) as node:
         yield node
 
 
@@ -82,10 +85,13 @@ def test_a_head_has_a_limited_number_of_fields(proxy):
     ] == [200, 431]
 
 
-def test_an_http2_get_that_never_ends_is_answered(proxy):
+def test_an_http2_get_that_never_ends_is_answered(origin, proxy):
     client = Http2(proxy)
     with client.socket:
-        client.start("/echo", end=False)
+        client.start("/echo?endless", ("content-length", "1"), end=False)
+        client.socket.sendall(client.h2.data_to_send())
+        wait_for(lambda: origin.seen["/echo?endless"])
+        proxy.skip(TIMEOUT)
         assert client.body() == b"The request took too long.\n"
 
 
@@ -120,12 +126,9 @@ def test_endless_input_is_not_held(proxy, start):
         (b"\r\n\n\r\nGET /a HTTP/1.1\r\n" + CLOSE + b"\r\n", b"200"),
         (CHUNKED + b"1\r\nx\r\n0\r\nSum: 1\r\n\r\n", b"200"),
         (CHUNKED + b"zz\r\n", b"400"),
-        (b"GET /a HTTP/1.1\r\nHost", b"408"),
-        (CHUNKED + b"5\r\nx", b"408"),
-        (b"GET /silent HTTP/1.1\r\n" + UPGRADE, b"504"),
         (b"PRI * HTTP/2.0\r\n\r\nSM\r\n\r\n", b"505"),
     ],
-    ids=["empty lines", "trailer", "bad chunk", "half a head", "half a body", "websocket", "h2c"],
+    ids=["empty lines", "trailer", "bad chunk", "h2c"],
 )
 def test_every_request_is_answered(proxy, message, status):
     with proxy.socket() as client:
@@ -133,22 +136,46 @@ def test_every_request_is_answered(proxy, message, status):
         assert client.recv(100).split()[1] == status
 
 
+@pytest.mark.parametrize(
+    ("message", "forwarded", "status"),
+    [
+        (b"GET /a HTTP/1.1\r\nHost", None, b"408"),
+        (CHUNKED.replace(b"/echo", b"/echo?half") + b"5\r\nx", "/echo?half", b"408"),
+        (b"GET /silent?ws HTTP/1.1\r\n" + UPGRADE, "/silent?ws", b"504"),
+    ],
+    ids=["half a head", "half a body", "websocket"],
+)
+def test_silence_is_answered_after_the_timeout(origin, proxy, message, forwarded, status):
+    with proxy.socket() as client:
+        client.sendall(message)
+        wait_for(lambda: forwarded is None or origin.seen[forwarded])
+        proxy.get("/unstored")  # It has read the earlier message by the end of this.
+        assert not select.select([client], [], [], 0)[0]
+        proxy.skip(TIMEOUT)
+        assert client.recv(100).split()[1] == status
+
+
 def test_waiting_for_another_clients_fetch_counts_toward_the_timeout(origin, proxy):
+    gate = threading.Event()
+
     def private_and_then_silent(request):
-        if len(origin.seen[request.path]) > 1:
+        if gate.is_set():
             return origin.routes["/silent"](request)
-        time.sleep(1.5)
+        gate.wait(PATIENCE)
         request.reply(b"mine", {"Cache-Control": "private"})
 
-    def statuses(target):
-        with proxy.connect() as first, proxy.connect() as second:
-            for client in (first, second):
-                client.request("GET", target)
-            return [client.getresponse().headers["Cache-Status"] for client in (first, second)]
-
     origin.routes["/slow"] = private_and_then_silent
-    # On a busy machine the first fetch may itself time out, which proves nothing.
-    assert any("socialcache; detail=timeout" in statuses(f"/slow?{n}") for n in range(10))
+    with proxy.connect() as first, proxy.connect() as second:
+        first.request("GET", "/slow")
+        wait_for(lambda: origin.seen["/slow"])
+        second.request("GET", "/slow")
+        proxy.get("/unstored")
+        proxy.skip(TIMEOUT / 2)
+        gate.set()
+        assert first.getresponse().read() == b"mine"
+        wait_for(lambda: len(origin.seen["/slow"]) == 2)
+        proxy.skip(TIMEOUT / 2 + 1)
+        assert second.getresponse().headers["Cache-Status"] == "socialcache; detail=timeout"
 
 
 def test_an_upload_with_trailers_over_http2(proxy):
@@ -210,6 +237,7 @@ def test_http2_requests_that_come_cancelled_are_not_answered(proxy):
 
 
 def test_clients_cannot_flood_the_log(proxy):
+    proxy.skip(10)
     before = proxy.log().count("\n")
     for _ in range(20):
         proxy.get("/a", {"Upgrade": "h2c", "Connection": "Upgrade"})

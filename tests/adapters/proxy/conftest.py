@@ -1,5 +1,6 @@
 import pytest
 
+from .clock import Clock
 from .servers import Origin, Proxy
 
 
@@ -11,7 +12,8 @@ def origin():
 
 @pytest.fixture(scope="package")
 def proxy(origin):
-    with Proxy(origin.url, "--name", "edge", "--policy", "lru", "--max-object", "20MB") as node:
+    flags = ("--name", "edge", "--policy", "lru", "--max-object", "20MB")
+    with Clock() as clock, Proxy(origin.url, *flags, clock=clock) as node:
         yield node
 
 

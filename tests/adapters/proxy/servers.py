@@ -184,11 +184,13 @@ class Reply(NamedTuple):
 class Proxy:
     """A ``socialcache proxy`` process, which can be stopped and started again on its port."""
 
-    def __init__(self, upstream, *flags, token=TOKEN):
+    def __init__(self, upstream, *flags, token=TOKEN, clock=None):
+        self._clock = clock
         self._holders, (self.port, self.admin) = zip(reserve(), reserve(), strict=True)
         self.url = f"http://127.0.0.1:{self.port}"
         self.command = [
-            *(sys.executable, "-m", "socialcache", "proxy", "--upstream", upstream),
+            *(clock.program if clock else (sys.executable, "-m", "socialcache")),
+            *("proxy", "--upstream", upstream),
             *("--listen", f"127.0.0.1:{self.port}", "--admin", f"127.0.0.1:{self.admin}"),
             *map(str, flags),
         ]
@@ -219,6 +221,11 @@ class Proxy:
     def kill(self):
         self.process.kill()
         self.process.wait()
+
+    def skip(self, seconds):
+        """Move its clock on, and wake it."""
+        self._clock.skip(seconds)
+        self.ask("GET", "/health", port=self.admin)
 
     def limit_files(self, size):
         """Make writes beyond a size fail, as on a full disk, which only root could mount."""
@@ -268,6 +275,9 @@ class Proxy:
 
     def _is_ready(self):
         assert self.process.poll() is None, self.log()
-        with suppress(OSError), socket.create_connection(("127.0.0.1", self.port), 1):
+        return self.listens()
+
+    def listens(self):
+        with suppress(OSError), socket.create_connection(("127.0.0.1", self.port), PATIENCE):
             return True
         return False

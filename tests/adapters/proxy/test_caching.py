@@ -100,8 +100,9 @@ def test_a_range_far_ahead_of_a_slow_fill_is_fetched_beside_it(origin, path):
 
     origin.routes[path] = route
     with Proxy(origin.url, "--slice", "off") as proxy:
-        ranges = ["bytes=-3", "bytes=1-2", "bytes=6-"]
-        assert [proxy.get(path, {"Range": span}).status for span in ranges] == [206] * 3
+        for span in ("bytes=-3", "bytes=1-2", "bytes=6-"):
+            assert proxy.get(path, {"Range": span}).status == 206
+            wait_for(lambda: proxy.metric("upstream_bytes_total") >= len(b"start" + b"end"))
         gate.set()
         assert proxy.get(path).body == b"startend"
     assert [fields["Range"] for fields in origin.seen[path]] == [None, "bytes=-3", "bytes=6-"]

@@ -111,7 +111,9 @@ def test_no_wrong_body_and_no_hung_request(tmp_path):
         storm.go_on(0.1)
         middle.kill()
         storm.go_on(0.05)
+        restart = len(storm.outcomes)
         middle.start()
+        restarting = storm.outcomes[restart:]  # How many these are depends on the machine.
         storm.go_on(0.1)
         middle.limit_files(8000)
         storm.go_on(0.15)
@@ -128,6 +130,7 @@ def test_no_wrong_body_and_no_hung_request(tmp_path):
         print(outcomes)
         assert outcomes.total() >= REQUESTS
         assert outcomes.keys() == {"right", "refused", "cut", "dropped"}
+        outcomes.subtract(restarting)
         assert outcomes["right"] > 0.75 * outcomes.total()
         assert middle.metric("faults_total") > 0
         assert edge.metric("faults_total") == top.metric("faults_total") == 0

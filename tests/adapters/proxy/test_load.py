@@ -8,6 +8,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from .clock import Clock
 from .servers import FRESH, PATIENCE, Origin, Proxy, content, wait_for
 
 
@@ -208,15 +209,21 @@ def test_a_silent_upstream_times_out_and_a_dead_one_leaves_hits_working():
         request.start(FRESH, 100)
         ended.wait(PATIENCE)
 
-    with Origin() as origin, Proxy(origin.url, "--timeout", "2") as proxy:
+    with Origin() as origin, Clock() as clock, Proxy(origin.url, clock=clock) as proxy:
         origin.serve("/hit", b"x")
         origin.routes |= {"/head": lambda _: ended.wait(PATIENCE), "/body": stall}
-        wait_for(lambda: proxy.get("/hit").hit)
-        with ThreadPoolExecutor() as pool:
-            heads = [pool.submit(proxy.get, "/head") for _ in range(3)]
+        with ExitStack() as stack:
+            *heads, body = (stack.enter_context(proxy.connect()) for _ in range(4))
+            for connection in heads:
+                connection.request("GET", "/head")
+            body.request("GET", "/body")
+            stalled = body.getresponse()
+            wait_for(lambda: origin.seen["/head"])
+            proxy.get("/hit")
+            proxy.skip(30)
             with pytest.raises(http.client.IncompleteRead):
-                proxy.get("/body")
-        assert [head.result().status for head in heads] == [504] * 3
+                stalled.read()
+            assert [connection.getresponse().status for connection in heads] == [504] * 3
         assert not proxy.holds("/body")
         ended.set()
         origin.stop()

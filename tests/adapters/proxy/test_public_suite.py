@@ -3,6 +3,7 @@
 import json
 import os
 import subprocess
+import time
 from collections import Counter
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,26 +12,49 @@ import pytest
 
 from tests.support import program, unavailable
 
+from .clock import Clock
 from .servers import Proxy
 
-# The suite's server would listen on every interface.
+# The suite's server would listen on every interface, and go by the real time.
 SERVER = """
+import fs from 'fs'
 import http from 'http'
-const listen = http.Server.prototype.listen
+const [clock, date] = process.argv.slice(1)
+Date.now = () => date * 1000 + fs.statSync(clock).size
+const { listen } = http.Server.prototype, { writeHead } = http.ServerResponse.prototype
 http.Server.prototype.listen = function () { return listen.call(this, 0, '127.0.0.1') }
+http.ServerResponse.prototype.writeHead = function (...given) {
+  if (!this.hasHeader('date')) this.setHeader('Date', new Date(Date.now()).toUTCString())
+  return writeHead.apply(this, given)
+}
 await import('./server/server.mjs')
 """
+# Some responses are fresh for 2 s. So time passes only when every test in hand has paused.
 CLIENT = """
+import fs from 'fs'
 import fetch from 'node-fetch'
-import { runTests, getResults } from './client/runner.mjs'
+import * as config from './client/config.mjs'
+import { makeCacheTest, testResults } from './client/test.mjs'
 import groups from './tests/index.mjs'
 import surrogate from './tests/surrogate-control.mjs'
-const [base, ...only] = process.argv.slice(1)
+const [clock, base] = process.argv.slice(1), paused = []
+config.setFetch(fetch)
+config.setBaseUrl(base)
 const tests = [...groups, surrogate].flatMap(group => group.tests)
-  .filter(t => !t.browser_only && t.kind !== 'check' && (!only.length || only.includes(t.id)))
-await runTests([{ tests }], fetch, false, base, only.length ? 10 : 100)
-const results = getResults()
-console.log(JSON.stringify(tests.map(t => [t.id, t.kind || 'required', results[t.id]])))
+  .filter(t => !t.browser_only && t.kind !== 'check')
+let running = 0
+function skipIfAllPaused () {
+  if (paused.length < running) return
+  fs.truncateSync(clock, fs.statSync(clock).size + 3000)
+  paused.splice(0).forEach(resume => resume())
+}
+globalThis.setTimeout = resume => { paused.push(resume); skipIfAllPaused() }
+for (let first = 0; first < tests.length; first += 20) {
+  const batch = tests.slice(first, first + 20)
+  running = batch.length
+  await Promise.all(batch.map(t => makeCacheTest(t).then(() => { running--; skipIfAllPaused() })))
+}
+console.log(JSON.stringify(tests.map(t => [t.id, t.kind || 'required', testResults[t.id]])))
 """
 
 # Set-Cookie is not replayed, since it may hand one user's session to the next.
@@ -79,9 +103,17 @@ def node():
 
 
 @pytest.fixture(scope="module")
-def suite_origin(node):
+def clock():
+    with Clock(int(time.time())) as clock:
+        yield clock
+
+
+@pytest.fixture(scope="module")
+def suite_origin(node, clock):
     settings = {"config_protocol": "http", "config_port": "0", "config_pidfile": os.devnull}
-    return node(SERVER, **settings).readline().split()[-1].decode()
+    return (
+        node(SERVER, clock.file.name, str(clock.date), **settings).readline().split()[-1].decode()
+    )
 
 
 @pytest.mark.parametrize(
@@ -89,18 +121,15 @@ def suite_origin(node):
     [(1, [], 144, 78), (1, ["--share-cookies"], 146, 78), (3, [], 144, 78)],
     ids=["one node", "one node that shares cookies", "three tiers"],
 )
-def test_only_the_documented_tests_fail(node, suite_origin, tiers, flags, required, optimal):
+def test_only_the_documented_tests_fail(node, clock, suite_origin, tiers, flags, required, optimal):
     expected = FAILURES if flags else FAILURES | COOKIE_FAILURES
     with ExitStack() as stack:
         url = suite_origin
         for _ in range(tiers):
-            url = stack.enter_context(Proxy(url, *flags)).url
-        tests = json.load(node(CLIENT, url))
-        failed = {name: result for name, _, result in tests if result is not True}
-        # Some responses are fresh for 2 s, which 100 tests at once can outlast on a busy machine.
-        if again := failed.keys() - expected:
-            retried = json.load(node(CLIENT, url, *again))
-            assert [(name, result) for name, _, result in retried if result is not True] == []
+            url = stack.enter_context(Proxy(url, *flags, clock=clock)).url
+        tests = json.load(node(CLIENT, clock.file.name, url))
+    failed = {name: result for name, _, result in tests if result is not True}
+    assert {name: failed[name] for name in failed.keys() - expected} == {}
     assert expected <= failed.keys()
     counted = [(name, kind) for name, kind, _ in tests if not name.startswith("surrogate-")]
     assert Counter(kind for _, kind in counted) == {"required": 157, "optimal": 86}

@@ -11,6 +11,7 @@ from email.utils import formatdate
 import pytest
 
 from .bucket import Video, playing
+from .clock import Clock
 from .servers import FRESH, PATIENCE, Proxy, content, vouch, wait_for
 
 SLICE = 100_000
@@ -19,7 +20,8 @@ BODY = content(1, 1_050_000)
 
 @pytest.fixture(scope="module")
 def proxy(origin):
-    with Proxy(origin.url, "--name", "edge", "--policy", "lru", "--slice", "100kB") as node:
+    flags = ("--name", "edge", "--policy", "lru", "--slice", "100kB", "--timeout", 600)
+    with Clock() as clock, Proxy(origin.url, *flags, clock=clock) as node:
         yield node
 
 
@@ -301,8 +303,20 @@ def test_a_large_upload_is_kept(origin, proxy, path, tagged):
 
 def test_a_long_range_from_afar_does_not_cost_a_round_trip_for_each_slice(origin, proxy, path):
     video = Video(content(4, 100 * SLICE))
-    origin.routes[path] = lambda request: (time.sleep(0.1), video(request))
-    assert part(proxy, path, "0-").body == video.body
+    received = bytearray()
+
+    def from_afar(request):
+        wait_for(lambda: len(received) == video.sent)
+        time.sleep(0.03)
+        proxy.metric("requests_total", result="miss")  # By now it waits for this answer.
+        proxy.skip(1)
+        video(request)
+
+    origin.routes[path] = from_afar
+    with playing(proxy.port, path, {"Range": "bytes=0-"}) as response:
+        while part := response.read(SLICE):
+            received += part
+    assert received == video.body
     assert len(video.ranges) < 20
 
 
@@ -326,9 +340,10 @@ def test_a_link_that_is_about_to_expire_is_used_one_last_time(origin, proxy, pat
     origin.routes[path] = lambda asked: (
         asked.reply(b"", {}, 403) if expired.is_set() else video(asked)
     )
-    link = f"{path}?token=abcdef0123456789&expires={int(time.time()) + 12}"
+    link = f"{path}?token=abcdef0123456789&expires={int(time.time()) + 200}"
     with playing(proxy.port, link, {"Range": "bytes=50-"}) as response:
         start = response.read(10)
+        proxy.skip(190)
         wait_for(lambda: video.sent >= len(video.body))  # Although the viewer has paused.
         expired.set()
         assert start + response.read() == video.body[50:]

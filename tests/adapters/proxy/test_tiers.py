@@ -4,12 +4,14 @@ import threading
 
 import pytest
 
+from .clock import Clock
 from .servers import PATIENCE, TOKEN, Proxy, vouch, wait_for
 
 
 @pytest.fixture(scope="module")
 def top(origin):
-    with Proxy(f"{origin.url}/bucket/", "--inner", "--timeout", 600) as node:
+    flags = ("--inner", "--timeout", 600)
+    with Clock() as clock, Proxy(f"{origin.url}/bucket/", *flags, clock=clock) as node:
         yield node
 
 
@@ -107,9 +109,12 @@ def test_a_stale_copy_comes_down_before_the_edge_gives_up(origin, top, middle, p
     top.get(path, SITE)
     awake = threading.Event()
     origin.routes[f"/bucket{path}"] = lambda asked: (awake.wait(PATIENCE), asked.reply(b"new"))
-    with Proxy(middle.url, "--timeout", 4) as edge:
-        # On a busy machine the margin of a second may not do, but without one no try would.
-        wait_for(lambda: edge.get(path, SITE).body == b"old")
+    with Proxy(middle.url, "--timeout", 200) as edge, edge.connect() as viewer:
+        viewer.request("GET", path, headers=SITE)
+        wait_for(lambda: len(origin.seen[f"/bucket{path}"]) == 2)
+        assert origin.seen[f"/bucket{path}"][1]["Social-Timeout"] == "200"
+        top.skip(160)
+        assert viewer.getresponse().read() == b"old"
     awake.set()
     wait_for(lambda: holds(top, path))
     assert top.get(path, SITE).body == b"new"

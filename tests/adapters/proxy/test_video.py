@@ -28,8 +28,8 @@ def test_read_ahead_stays_within_a_few_slices_through_three_tiers(origin, path):
             edge = stack.enter_context(Proxy(url, *flags))
             url = edge.url
         for start, watched in [(0, 100_000), (7_500_000, 9_000_000)]:
-            film = origin.routes[path] = Video(FILM)
-            with playing(edge.port, f"{path}?{start}", {"Range": f"bytes={start}-"}) as response:
+            film = origin.routes[f"{path}/{start}"] = Video(FILM)
+            with playing(edge.port, f"{path}/{start}", {"Range": f"bytes={start}-"}) as response:
                 assert response.read(watched) == FILM[start : start + watched]
                 film.settled()
             assert film.settled() <= watched + 4 * DEFAULT_SLICE
@@ -48,6 +48,7 @@ def test_the_start_of_a_film_larger_than_the_cache_is_kept(origin, path):
     with Proxy(origin.url, "--capacity", "10MB", "--policy", "lru") as proxy:
         for _ in range(3):
             assert part(proxy, path, "0-2999999").body == FILM[:3_000_000]
+        wait_for(lambda: holds(proxy, path, f"0-{3 * DEFAULT_SLICE - 1}"))
         assert film.settled() == 3 * DEFAULT_SLICE
         assert proxy.get(path).body == FILM
         proxy.ask("PUT", "/film", body=FILM)
