@@ -59,7 +59,11 @@ class Store:
         self._stamp(entry)
         if self._ordered and not self._changing:
             self._changing += 1
-            self.order.use(entry)
+            try:
+                self.order.use(entry)
+            except BaseException:
+                self._ordered = False  # As in put.
+                raise
             self._changing -= 1
         return entry.value
 
@@ -101,7 +105,8 @@ class Store:
 
     def remove(self, key: Any) -> BareEntry:
         """Remove and return a key's entry; KeyError if there is none."""
-        entry = self.entries[key]
+        if (entry := self.entries.get(key)) is None:
+            raise KeyError(key)  # A compiled look-up would spread a tuple over the error's args.
         if self._begin():
             self.order.remove(entry)
         self._drop(entry)
@@ -219,11 +224,11 @@ class Store:
         self._rebuild()
 
     def _rebuild(self) -> None:
-        self._changing, self._ordered = 1, False
+        self._changing, self._ordered, tick = 1, False, self._tick
         entries = sorted(self.entries.values(), key=attrgetter("tick"))
         self.currsize = sum([entry.size for entry in entries])
         self.order.clear()
         for entry in entries:
             self.order.add(entry, Hint(entry.boost))
-        self._ordered = True
+        self._ordered = self._tick == tick  # Or else another call cut in.
         self._changing -= 1

@@ -5,8 +5,6 @@ import random
 import signal
 import subprocess
 import sys
-import time
-from contextlib import suppress
 from pathlib import Path
 
 import pytest
@@ -232,27 +230,19 @@ def test_a_mistake_is_one_line(capsys, arguments, cause):
     assert Path("trace.csv").read_text() == TRACE
 
 
-def open_files(process, folder):
-    with suppress(OSError):
-        links = [os.readlink(link) for link in Path(f"/proc/{process.pid}/fd").iterdir()]
-        return [link for link in links if link.startswith(str(folder))]
-
-
-@pytest.mark.skipif(sys.platform != "linux", reason="it reads /proc")
+@pytest.mark.skipif(sys.platform != "linux", reason="elsewhere, SIGKILL does leave them")
 @pytest.mark.parametrize(("name", "status"), [("SIGHUP", 129), ("SIGKILL", -9)])
 def test_a_run_that_is_stopped_leaves_no_temporary_files(tmp_path, name, status):
     (spare := tmp_path / "spare").mkdir()
-    write_log("long.csv", range(20_000))
-    command = [sys.executable, "-m", "socialcache", "simulate", "long.csv", "--policy", "all"]
-    with subprocess.Popen(
-        [*command, "--jobs", "1"],
-        env=os.environ | {"TMPDIR": str(spare)},
-        preexec_fn=lambda: signal.signal(signal.SIGHUP, signal.SIG_DFL),
-    ) as process:
-        while process.poll() is None and len(open_files(process, spare) or ()) < 2:
-            time.sleep(0.01)
-        process.send_signal(getattr(signal, name))
-    assert (process.returncode, list(spare.iterdir())) == (status, [])
+    code = f"""
+import signal
+from socialcache import cli, sim
+signal.signal(signal.SIGHUP, signal.SIG_DFL)
+sim.simulator.replay = lambda *spooled: signal.raise_signal(signal.{name})
+cli.main(["simulate", "trace.csv"])
+"""
+    done = subprocess.run([sys.executable, "-c", code], env=os.environ | {"TMPDIR": str(spare)})
+    assert (done.returncode, list(spare.iterdir())) == (status, [])
 
 
 def test_nohup_is_respected():

@@ -1,7 +1,9 @@
 """A call that is cut short, or cut into, leaves a cache that works and tells no lies."""
 
+import gc
 import random
 import sys
+import threading
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from functools import partial
@@ -15,6 +17,14 @@ from tests.support import Clock
 
 SOCIAL = [SocialCachePolicy, LRUSocialPolicy, AdaptiveSocialPolicy]
 BUILDS = [*SOCIAL, GeoMixedPolicy, *(partial(policy, ttl=1e6) for policy in SOCIAL)]
+
+
+@pytest.fixture(autouse=True)
+def no_collections():
+    """These tests count calls, and a collection would add those of other tests' finalizers."""
+    gc.disable()
+    yield
+    gc.enable()
 
 
 def request(cache, key):
@@ -63,7 +73,7 @@ def interrupt():
 @pytest.mark.parametrize("build", BUILDS)
 def test_an_interrupt_at_any_moment(build):
     for calls in range(100, 400, 7):
-        cache = build(16, len)
+        cache = build(16, len, timer=Clock())
         serve(cache, 1, 30)
         with pytest.raises(KeyboardInterrupt):
             cut_in(interrupt, calls, partial(serve, cache, 2, 500))
@@ -73,17 +83,42 @@ def test_an_interrupt_at_any_moment(build):
 @pytest.mark.parametrize("build", BUILDS)
 def test_a_call_in_the_midst_of_another(build):
     for calls in range(100, 400, 7):
-        cache = build(16, len)
+        cache = build(16, len, timer=Clock())
         serve(cache, 1, 30)
         with suppress(LookupError, RuntimeError, ValueError, StopIteration):
             cut_in(partial(serve, cache, calls, 12), calls, partial(serve, cache, 2, 40))
         assert_sound(cache)
 
 
+def interleave(works, seed):
+    """Run each work on a thread of its own. The seed decides at which calls they take turns."""
+    rng, turns = random.Random(seed), [threading.Semaphore(0) for _ in works]
+    running = turns.copy()
+
+    def run(work, turn):
+        def switch(frame, event, argument):
+            if event in ("call", "c_return") and rng.random() < 0.1:
+                rng.choice(running).release()
+                turn.acquire()
+
+        turn.acquire()
+        sys.setprofile(switch)
+        try:
+            work()
+        finally:
+            sys.setprofile(None)
+            running.remove(turn)
+            rng.choice(running or turns).release()
+
+    turns[0].release()
+    with ThreadPoolExecutor(len(works)) as pool:
+        list(pool.map(run, works, turns))
+
+
 @pytest.mark.parametrize("policy", SOCIAL)
 def test_threads_with_no_lock(policy):
-    def race(seed):
-        for key in random.Random(seed).choices(range(30), k=1500):
+    def race(seed, count):
+        for key in random.Random(seed).choices(range(30), k=count):
             try:
                 request(cache, key)
             except AssertionError:
@@ -91,15 +126,12 @@ def test_threads_with_no_lock(policy):
             except Exception:
                 continue
 
-    cache, interval = policy(16, len), sys.getswitchinterval()
-    sys.setswitchinterval(1e-5)
-    try:
-        with ThreadPoolExecutor(4) as pool:
-            list(pool.map(race, range(4)))
-    finally:
-        sys.setswitchinterval(interval)
-    race(4)  # What the races left behind may cost one more error.
-    assert_works(cache)
+    for seed in range(0, 80, 4):
+        cache = policy(16, len, timer=Clock())
+        serve(cache, 1, 30)
+        interleave([partial(race, seed + thread, 6) for thread in range(4)], seed)
+        race(seed, 100)  # What the races left behind may cost one more error.
+        assert_sound(cache)
 
 
 @pytest.mark.parametrize("policy", SOCIAL)
