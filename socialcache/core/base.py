@@ -15,7 +15,7 @@ class StoreBacked(Policy[K, V]):
     """A cache whose only attribute is ``__store__``, so that every other name is a subclass's."""
 
     __store__: Store
-    __ours__: ClassVar[bool]  # False for a user's subclass.
+    __ours__: ClassVar[type | None]  # The class itself, unless it is a user's.
 
     timer = Setting[Timer]()
     """The timer that the cache reads."""
@@ -24,8 +24,8 @@ class StoreBacked(Policy[K, V]):
 
     def __init_subclass__(cls, **options: Any) -> None:
         super().__init_subclass__(**options)
-        cls.__ours__ = cls.__module__.startswith("socialcache.")
-        if cls.__setstate__ is not StoreBacked.__setstate__:
+        cls.__ours__ = cls if cls.__module__.startswith("socialcache.") else None
+        if _unpickles_itself(cls):
             upgrade_on_first_use(cls)
 
     def __copy__(self) -> Self:
@@ -37,13 +37,16 @@ class StoreBacked(Policy[K, V]):
     def __getstate__(self) -> Any:
         store = self.__store__
         state: Any = super().__getstate__()
-        if type(self).__setstate__ is not StoreBacked.__setstate__:
+        if _unpickles_itself(type(self)):
             return state  # A subclass's own might not load plain data, so the store pickles itself.
         attributes, slots = state if isinstance(state, tuple) else (state, None)
         attributes = attributes | {"__store__": pickles.save(store)}
         return (attributes, slots) if slots else attributes
 
     def __setstate__(self, state: Any) -> None:
+        if mixins := getattr(super(), "__setstate__", None):
+            mixins(state)
+            return
         attributes, slots = state if isinstance(state, tuple) else (state, {})
         vars(self).update(attributes)
         for name, value in slots.items():
@@ -78,3 +81,7 @@ class StoreBacked(Policy[K, V]):
     @_Cache__maxsize.setter
     def _Cache__maxsize(self, size: Any) -> None:
         self.__store__.resize(size)
+
+
+def _unpickles_itself(cls: type) -> bool:
+    return any("__setstate__" in vars(base) for base in cls.__mro__ if base is not StoreBacked)

@@ -8,8 +8,9 @@ import time
 from collections.abc import Callable, ItemsView, Iterator, ValuesView
 from contextlib import AbstractContextManager, nullcontext
 from datetime import timedelta
+from functools import partial
 from reprlib import recursive_repr
-from typing import Any, overload
+from typing import Any, cast, overload
 
 from cachetools import Cache
 
@@ -91,7 +92,7 @@ class OrderedPolicy(StoreBacked[K, V]):
     @overload
     def get(self, key: K, default: T) -> V | T: ...
     def get(self, key: K, default: Any = None) -> Any:
-        if self.__ours__ or (
+        if self.__ours__ is type(self) or (
             type(self).__getitem__ is _GETITEM and type(self).__contains__ is _CONTAINS
         ):
             return self.__store__.get(key, default)
@@ -162,21 +163,10 @@ class OrderedPolicy(StoreBacked[K, V]):
         self.__store__.clear()
 
     def values(self) -> ValuesView[V]:
-        return Values(self, self.__look)
+        return Values(self, partial(_look, self))
 
     def items(self) -> ItemsView[K, V]:
-        return Items(self, self.__look)
-
-    def __look(self, key: K) -> Any:
-        """Return what indexing would, without counting as a use."""
-        store = self.__store__
-        if type(self).__getitem__ is _GETITEM:
-            return store.entries[key].value
-        try:
-            store.looking = True
-            return self[key]
-        finally:
-            store.looking = False
+        return Items(self, partial(_look, self))
 
     def __paused(self) -> AbstractContextManager[Any]:
         """Return a context in which nothing expires."""
@@ -188,6 +178,18 @@ class OrderedPolicy(StoreBacked[K, V]):
             with self.__paused():  # So that the caller still finds the key.
                 if self.__store__.find(key) is not None:
                     yield key
+
+
+def _look(cache: OrderedPolicy[K, V], key: K) -> V:
+    """Return what indexing would, without counting as a use."""
+    store = cache.__store__
+    if type(cache).__getitem__ is _GETITEM and (entry := store.entries.get(key)):
+        return cast(V, entry.value)
+    try:
+        store.looking = True
+        return cache[key]
+    finally:
+        store.looking = False
 
 
 # Our own methods, as they were before anyone could replace them.

@@ -64,7 +64,7 @@ class Setting(Generic[T]):
         store = vars(cache).get("__store__")
         ttl = None if store is None else store.settings.ttl
         misleading = self._name == "ttl" and ttl is not None and value != ttl
-        if misleading or cache.__ours__:
+        if misleading or cache.__ours__ is type(cache):
             raise AttributeError(f"{self._name} cannot be changed once a cache is built")
         vars(cache)[self._name] = value
 

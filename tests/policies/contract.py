@@ -2,13 +2,14 @@
 
 import copy
 import math
+import operator
 import pickle
 import random
 from unittest import mock
 
 import pytest
 from cachetools import Cache, LRUCache, cached, cachedmethod
-from hypothesis import HealthCheck, given, settings
+from hypothesis import given
 from hypothesis import strategies as st
 
 from socialcache import Hint
@@ -109,6 +110,25 @@ class Contract:
 
         assert seen(self.policy) == seen(LRUCache)
 
+    def test_an_override_is_honoured_beneath_a_mixin_that_takes_init_subclass(self):
+        class Registered:
+            def __init_subclass__(cls):
+                pass
+
+        class Own(Registered, self.policy):
+            def __getitem__(self, key):
+                return "own"
+
+        cache = Own(1)
+        cache["a"] = 1
+        assert cache.get("a") == "own"
+
+    def test_a_key_error_holds_the_key(self):
+        for verb in (operator.getitem, operator.delitem, self.policy.pop):
+            with pytest.raises(KeyError) as error:
+                verb(self.build(1), (1, 2))
+            assert error.value.args == ((1, 2),)
+
     def test_every_eviction_goes_through_a_subclass_s_delitem(self):
         cache = type("Sub", (self.policy,), {})(1)
         with mock.patch.object(
@@ -207,6 +227,7 @@ class Contract:
         source = self.build(3000)
         source.update((key, key) for key in range(3000))
         assert pickle.loads(pickle.dumps(source)) == copy.copy(source) == source
+        assert dict(pickle.loads(pickle.dumps(source.items()))) == source
 
     def test_clear_leaves_a_working_cache(self):
         cache = self.build(8, len)
@@ -253,7 +274,6 @@ class Contract:
         assert [double(1), double(1), service.triple(2), service.triple(2)] == [2, 2, 6, 6]
         assert calls == [1, 2]
 
-    @settings(suppress_health_check=[HealthCheck.differing_executors])
     @given(
         st.lists(
             st.tuples(

@@ -27,6 +27,18 @@ class Rebuilt(SocialCachePolicy):
         vars(self).update(state)
 
 
+class Reopening:
+    def __getstate__(self):
+        return [vars(self) | {"file": None}]
+
+    def __setstate__(self, state):
+        vars(self).update(state[0], file="reopened")
+
+
+class MixinLast(SocialCachePolicy, Reopening):
+    pass
+
+
 def our_names(data):
     class Watching(pickle.Unpickler):
         def find_class(self, module, name):
@@ -85,7 +97,7 @@ def test_a_later_version_is_refused():
 
 
 @pytest.mark.parametrize("clone", [copy.deepcopy, lambda cache: pickle.loads(pickle.dumps(cache))])
-@pytest.mark.parametrize("policy", [Locked, Slotted, Rebuilt])
+@pytest.mark.parametrize("policy", [Locked, Slotted, Rebuilt, MixinLast])
 def test_a_subclass_keeps_what_is_its_own(policy, clone):
     source = filled(policy)
     source.label = "changed"
