@@ -1,5 +1,7 @@
 """Real hosts against the simulator."""
 
+import signal
+
 import pytest
 
 from socialcache import Weights
@@ -8,7 +10,7 @@ from tests.adapters.nginx.rig import Nginx
 from tests.adapters.varnish.rig import Varnish
 
 from .replay import predict, replay, with_boosts
-from .rig import wait_for
+from .rig import ask, wait_for
 
 OPTIONS = "--capacity", "16MB", "--policy", "socialcache", "--trace-time"
 
@@ -32,13 +34,28 @@ def followed(cache, requests, *options):
     return sidecar.totals["fill_bytes"] / sidecar.totals["lru_fill_bytes"]
 
 
+def stepped(nginx, requests, *options):
+    """The same, with the process seeing each request whole and alone, and so at its own time."""
+    with nginx.attached(*options) as sidecar:
+        sidecar.process.send_signal(signal.SIGSTOP)
+        try:
+            for _ in replay(nginx, requests):
+                wait_for(lambda: nginx.log.stat().st_size, pause=0.0005)
+                sidecar.process.send_signal(signal.SIGCONT)
+                wait_for(lambda: not nginx.log.stat().st_size, pause=0.0005)
+                ask(sidecar.admin, "/health")  # It answers once the evictions are done.
+                sidecar.process.send_signal(signal.SIGSTOP)
+        finally:
+            sidecar.process.send_signal(signal.SIGCONT)
+    return sidecar.totals["fill_bytes"] / sidecar.totals["lru_fill_bytes"]
+
+
 @pytest.mark.parametrize("dry_run", [False, True])
 def test_nginx_agrees_with_the_simulator(tmp_path, dry_run):
     requests, ours, ratio = workload(slice=256_000)
     with Nginx(tmp_path, *OPTIONS, printing=["--slice", "256kB"]) as cache:
-        reported = followed(cache, requests, *["--dry-run"] * dry_run)
+        reported = stepped(cache, requests, *["--dry-run"] * dry_run)
     if dry_run:
-        # On a busy machine, the hits between two misses are read together and get one time.
         assert reported == pytest.approx(ratio, abs=0.025)
     else:
         assert cache.origin.pulled == pytest.approx(ours, rel=0.03)
