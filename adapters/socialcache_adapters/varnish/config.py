@@ -27,23 +27,28 @@ sub vcl_recv {
         unset req.http.Authorization;
         set req.method = "GET";
         set req.hash_ignore_busy = true;
+        # Your code may look up another URL before this one.
+        if (req.url !~ "\*$") { call socialcache_ban; }
     } elsif (req.method == "PURGE"@refused@) {
         return (synth(27401));
     }
 }
 
+sub socialcache_ban {
+    set req.http.SocialCache-URL = @clip(req.url)@;
+    # An address in place of a site's name means every site.
+    if (req.http.SocialCache-Site !~ "^([\d.]+|\[.*\]|localhost)(:\d+)?$") {
+        set req.http.SocialCache-URL = std.tolower(req.http.Host) + req.http.SocialCache-URL;
+    }
+    std.timestamp("socialcache");
+    std.log("socialcache-purged:" + req.http.SocialCache-URL);
+    set req.http.SocialCache-Ban = regsuball(req.http.SocialCache-URL, "\W", "\\\0") + "$";
+    set req.http.SocialCache-Ban = regsub(req.http.SocialCache-Ban, "^\\/", "[^/]*/");
+    ban("obj.http.SocialCache-URL ~ ^" + regsub(req.http.SocialCache-Ban, "\\\*\$$", ""));
+}
 sub socialcache_purge {
     if (req.http.SocialCache-Purge == "Bearer @token@") {
-        set req.http.SocialCache-URL = @clip(req.url)@;
-        # An address in place of a site's name means every site.
-        if (req.http.SocialCache-Site !~ "^([\d.]+|\[.*\]|localhost)(:\d+)?$") {
-            set req.http.SocialCache-URL = std.tolower(req.http.Host) + req.http.SocialCache-URL;
-        }
-        std.timestamp("socialcache");
-        std.log("socialcache-purged:" + req.http.SocialCache-URL);
-        set req.http.SocialCache-Ban = regsuball(req.http.SocialCache-URL, "\W", "\\\0") + "$";
-        set req.http.SocialCache-Ban = regsub(req.http.SocialCache-Ban, "^\\/", "[^/]*/");
-        ban("obj.http.SocialCache-URL ~ ^" + regsub(req.http.SocialCache-Ban, "\\\*\$$", ""));
+        call socialcache_ban;
         return (synth(27200, "Purged"));
     }
 }

@@ -145,12 +145,12 @@ class Varnish(Follower):
     def _ban(self, wanted: Target) -> list[Purge]:
         """Have Varnish ban a URL, and return what its VCL made of that."""
         if wanted.site:
-            return [self._purger.purge(wanted)]
+            return self._purger.purge(wanted)
         # The VCL may tidy each site's URLs in its own way, or serve none but its own sites.
         sites, purges = self._catalog.sites, []
         for site in ("", *nlargest(_SITES_TRIED, sites, key=sites.__getitem__)):
             try:
-                purges.append(self._purger.purge(wanted._replace(site=site)))
+                purges += self._purger.purge(wanted._replace(site=site))
             except UnservedError as error:
                 refusal = error
         if not purges:

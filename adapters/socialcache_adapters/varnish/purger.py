@@ -71,8 +71,8 @@ class Purger:
         pairs = zip(hashed, answers, strict=True)
         return [each for each, answer in pairs if answer.status == "200 Another hash"]
 
-    def purge(self, target: Target) -> Purge:
-        """Ban a URL or a prefix, and return it as the VCL has tidied it."""
+    def purge(self, target: Target) -> list[Purge]:
+        """Ban a prefix as the VCL tidies it, or a URL both so and as given. Return the bans."""
         path = target.path + "*" * target.prefix
         # A VCL may send to TLS any viewer who does not seem to have come that way.
         scheme = f"X-Forwarded-Proto: {target.scheme or 'https'}\r\n"
@@ -85,9 +85,12 @@ class Purger:
             )
         self._confirm(answer, "200")
         tidied = answer.fields.get("socialcache-url") or path
-        if target.prefix and "*" in tidied and not tidied.endswith("*"):
+        lost_its_query = "?" in path and "*" not in tidied
+        if target.prefix and not (tidied.endswith("*") or lost_its_query):
             raise OSError(f"your VCL turns {target} into {tidied!a}, which is no longer a prefix")
-        return Purge.parse(tidied, time.time())
+        ban = Purge.parse(tidied, time.time())
+        given = Purge.parse((ban.site and target.site) + path, ban.time)
+        return [ban] if target.prefix else [ban, given]
 
     def close(self) -> None:
         """Close the connection. The next request opens another."""

@@ -80,6 +80,41 @@ def test_takes_an_object_that_vcl_hash_finds_by_another_spelling(varnish):
     assert varnish.hits(["a?2"]) == [False]
 
 
+PAYWALL = """
+sub vcl_recv {
+    if (req.restarts == 0) {
+        set req.http.Wanted = req.url;
+        set req.url = "/may-view";
+        return (pass);
+    }
+}
+sub vcl_deliver {
+    if (req.url == "/may-view") {
+        set req.url = req.http.Wanted;
+        return (restart);
+    }
+}
+"""
+
+
+def test_finds_a_url_that_the_vcl_looks_up_only_after_another(varnish, monkeypatch, capsys):
+    def fetches():
+        varnish.hits("ab")
+        return [varnish.origin.fetches[path] for path in ("/a", "/b")]
+
+    monkeypatch.setenv("SOCIALCACHE_PURGE_TOKEN", TOKEN)
+    varnish.use(varnish.own(PAYWALL))
+    assert fetches() == fetches() == [1, 1]
+    assert main([*varnish.command, "--purge", "/a"]) == 0
+    assert fetches() == [2, 1]
+    with varnish.attached() as sidecar:
+        varnish.get("/c")
+        wait_for(lambda: sidecar.metric("upstream_bytes_total"))
+        assert sidecar.purge("/c").body == b"Purged 1.\n"
+    assert main([*varnish.command, "--purge", "/b*"]) == 1
+    assert "into '/may-view', which is no longer a prefix" in capsys.readouterr().err
+
+
 def test_with_no_process_the_command_asks_varnish(varnish, monkeypatch, capsys):
     monkeypatch.setenv("SOCIALCACHE_PURGE_TOKEN", TOKEN)
     varnish.hits(["a/1", "a/2", "b"])
