@@ -47,7 +47,8 @@ def fetch(id: str, records: Records) -> Object | None:
     elif removal == "hash" and not _repeatable(site, url, LONGEST_URL):
         removal = "none"
 
-    size, head = int(last["Length"]), max(_head(kept), int(last["BereqAcct"].split()[3]))
+    head_pulled, body_pulled = map(int, last["BereqAcct"].split()[3:5])
+    body, head = int(last["Length"]), max(_head(kept), head_pulled)
     unit = _PAGE if last["Storage"].startswith("file ") else 1
     return Object(
         url=url,
@@ -56,8 +57,8 @@ def fetch(id: str, records: Records) -> Object | None:
         name=_name(key or site + url, kept, _fields(records, "BereqHeader")),
         removal=removal,
         key=key,
-        size=size,
-        cost=sum(-(-part // unit) * unit for part in (size, head + _OVERHEAD)),
+        size=body_pulled or body,  # They differ if Varnish compresses it, or after a 304.
+        cost=sum(-(-part // unit) * unit for part in (body, head + _OVERHEAD)),
         started=answered - waited,
         written=time.time(),
         stale=stale,
