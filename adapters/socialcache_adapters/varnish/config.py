@@ -15,6 +15,9 @@ from .objects import LONGEST_URL, PIECE
 
 # An @name@ is filled in. The statuses 27200 and 27401 go out as 200 and 401.
 _SHARED = r"""
+sub vcl_backend_response { call socialcache_mark; }
+sub vcl_backend_error { call socialcache_mark; }
+
 sub vcl_recv {
     if (req.method == "PURGE" && req.http.Authorization == "Bearer @token@") {
         if (req.http.SocialCache-Evict) {
@@ -91,7 +94,7 @@ sub vcl_backend_fetch {
     }
 }
 
-sub vcl_backend_response {
+sub socialcache_mark {
     # xkey reads this header as it does its own, which stays yours.
     set beresp.http.X-HashTwo =
         regsub(beresp.http.X-HashTwo, " ?socialcache-\d+$|$", " socialcache-" + bereq.xid);
@@ -138,7 +141,7 @@ sub vcl_backend_fetch {
 }
 sub vcl_pipe { set bereq.http.Host = "@host@"; }
 
-sub vcl_backend_response {
+sub socialcache_mark {
     set beresp.http.SocialCache-URL = bereq.http.SocialCache-URL;
     std.log("socialcache-hash:" + blob.encode(BASE64, blob=bereq.hash));
 }

@@ -115,6 +115,19 @@ def test_finds_a_url_that_the_vcl_looks_up_only_after_another(varnish, monkeypat
     assert "into '/may-view', which is no longer a prefix" in capsys.readouterr().err
 
 
+@pytest.mark.parametrize("form", ["lines", "whole"])
+def test_takes_a_stored_error_page(varnish, form):
+    own = """
+    sub vcl_backend_response { return (error(404)); }
+    sub vcl_backend_error { set beresp.ttl = 1h; }
+    """
+    varnish.use(getattr(varnish, form)() + own)
+    assert varnish.hits("aa") == [False, True]
+    assert "socialcache" not in str(varnish.get("/a").headers).lower()
+    assert varnish.get("/*", AUTHORIZED, "PURGE").status == 200
+    assert varnish.hits("a") == [False]
+
+
 def test_with_no_process_the_command_asks_varnish(varnish, monkeypatch, capsys):
     monkeypatch.setenv("SOCIALCACHE_PURGE_TOKEN", TOKEN)
     varnish.hits(["a/1", "a/2", "b"])
