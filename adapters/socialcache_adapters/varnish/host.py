@@ -8,6 +8,7 @@ from contextlib import ExitStack
 from heapq import nlargest
 from typing import Any
 
+from cachetools import FIFOCache
 from sortedcontainers import SortedList
 
 from socialcache.errors import InputError
@@ -37,6 +38,8 @@ class Varnish(Follower):
         self._purger = purger
         self._purges: SortedList[Any] = SortedList()  # For the fetches that were in flight.
         self._unremoved: list[Object] = []
+        # By an object's id: the ids of the older copies that it hides, and when they are gone.
+        self._hidden: FIFOCache[str, dict[str, float]] = FIFOCache(_MOST_KEPT)
         self._probed = False
         self._awaited: set[str] = set()  # The ids of probes that the log has yet to show.
         self._retry_at = self._fault_until = self._uncounted = 0.0
@@ -166,7 +169,17 @@ class Varnish(Follower):
                 f" {other.site + other.url!a}: name that site, or give the path alone"
             )
 
+    def _note(self, stored: Object) -> None:
+        # With hash_always_miss, Varnish keeps the old copy, and serves it if the new one goes.
+        known = self.evictor.peek(stored.name)
+        if known and known.removal == "tag" and known.stale > stored.started:
+            older = self._hidden.pop(known.id, {}) | {known.id: known.gone}
+            self._hidden[stored.id] = {id: end for id, end in older.items() if end > stored.started}
+        super()._note(stored)
+
     def _queue(self, stored: Object) -> None:
+        for id in filter(self._catalog.is_new, self._hidden.pop(stored.id, {})):
+            self._queue(stored._replace(id=id, removal="tag"))
         if stored.removal not in ("none", "unmarked"):  # Those are left to Varnish's own LRU.
             self._catalog.ignored[stored.id] = None
             self._unremoved.append(stored)
@@ -215,6 +228,7 @@ class Varnish(Follower):
     def _start_empty(self) -> None:
         super()._start_empty()
         self._unremoved.clear()
+        self._hidden.clear()
         self._probed = False
 
 

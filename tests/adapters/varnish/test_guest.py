@@ -106,6 +106,27 @@ def test_what_is_appended_to_the_whole_vcl_keeps_users_apart(varnish):
         assert varnish.get("/inbox").hit  # The eviction of another's page did not take it.
 
 
+def test_an_eviction_does_not_uncover_what_a_forced_refresh_replaced(varnish):
+    refresh = "sub vcl_recv { if (req.http.Refresh) { set req.hash_always_miss = true; } }"
+    varnish.use(varnish.own(refresh))
+    with varnish.attached("--capacity", "25kB", "--policy", "lru") as sidecar:
+        for count in (1, 2, 3):
+            varnish.get("/news", {"Refresh": "1"})
+            wait_for(lambda: sidecar.metric("requests_total") == count)  # noqa: B023
+        sidecar.fill(varnish, "ab")
+        wait_for(lambda: sidecar.metric("evictions_total"))
+        assert not varnish.get("/news").hit
+
+
+def test_a_body_that_varnish_compresses_saves_what_upstream_sent(varnish):
+    varnish.use(varnish.own("sub vcl_backend_response { set beresp.do_gzip = true; }"))
+    with varnish.attached() as sidecar:
+        varnish.get("/a")
+        wait_for(lambda: sidecar.metric("stored_objects"))
+        assert sidecar.metric("upstream_bytes_total") == 10_000
+        assert sidecar.metric("stored_bytes") < 1000
+
+
 def test_health_fails_while_the_vcl_takes_our_marks_off(varnish):
     varnish.use(varnish.own("sub vcl_backend_response { unset beresp.http.X-HashTwo; }"))
     with varnish.attached() as sidecar:
