@@ -3,8 +3,11 @@
 import os
 import signal
 import socket
+import sqlite3
 import subprocess
 import time
+from contextlib import closing
+from hashlib import sha256
 from pathlib import Path
 
 import pytest
@@ -154,6 +157,18 @@ def test_a_restart_keeps_the_order_and_finds_what_came_meanwhile(varnish):
     varnish.restart_child()  # Its ids start again, so what was saved must not be believed.
     with varnish.attached(*SMALL) as sidecar:
         assert sidecar.metric("stored_objects") == 0
+
+
+def test_opens_a_state_of_version_1(varnish, tmp_path):
+    child = (varnish.workdir / "_.vsm_child" / "_.index").read_text().splitlines()[0]
+    name = sha256(bytes(varnish.workdir.resolve())).hexdigest()[:16]
+    script = Path(__file__).with_name("state-1.sql").read_text().replace("CHILD", child)
+    with closing(sqlite3.connect(tmp_path / f"{name}.sqlite")) as database:
+        database.executescript(script)
+    with varnish.attached("--policy", "adaptive") as sidecar:
+        assert (sidecar.metric("stored_objects"), sidecar.metric("stored_bytes")) == (3, 31_122)
+        assert sidecar.purge("https://a.example/b").body == b"Purged 1.\n"
+    assert "warning" not in sidecar.said
 
 
 def test_an_object_from_before_the_log_is_found_by_its_hit(any_form):
