@@ -5,8 +5,8 @@ from collections.abc import Callable, Mapping
 
 _LARGEST = 1024
 _REFINEMENTS = 3
-# The search stops at a size whose fill is off by less than this share of the saving.
-_CLOSE = 0.05
+# Once a size's fill is off by less than this share of the saving, interpolation does the rest.
+_CLOSE = 0.25
 
 
 def matching_scale(

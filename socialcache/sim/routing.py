@@ -160,7 +160,9 @@ class RoutedTrace:
         if self.setup.slice is not None:
             cut = partial(_slices, self.setup.slice)
             steps = chain.from_iterable(map(cut, steps, offsets, lengths))
-        return batched(step for step in steps if self.setup.write_through or not step[4])
+        if not self.setup.write_through:
+            steps = (step for step in steps if not step[4])
+        return (zip(*zip(*batch, strict=True), strict=True) for batch in batched(steps))
 
     def _route(self, requests: Iterable[Request], progress: bool) -> Iterator[_Routed]:
         census = self.census

@@ -20,6 +20,7 @@ _CLOCK = re.compile(
     r"(?:[\s:t]|\sat\s)(\d\d?):(\d\d)(?::(\d\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?"
     r"\s*(?:z|utc|gmt)?(?:([+-])(\d\d):?(\d\d)?)?(?: utc)?$"
 )
+_COMMON = re.compile(r"(\d\d)/(\w{3})/(\d{4}):([\d:]{8}) ([+-]\d{4})")
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _LONGEST = 64
 _PLAIN = re.compile(r"[0-9.]*")
@@ -74,7 +75,7 @@ class Times:
 
     def _date(self, text: str) -> float:
         with suppress(ValueError, OverflowError):
-            moment = datetime.fromisoformat(text)
+            moment = datetime.fromisoformat(_common_as_iso(text))
             return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
         date = text.lower().strip("[]")
         clock = _CLOCK.search(date)
@@ -124,6 +125,14 @@ def _serial_days(texts: Sequence[str]) -> list[float]:
         if all(_SERIAL_DATES.start <= day < _SERIAL_DATES.stop for day in days):
             return days
     return []
+
+
+def _common_as_iso(text: str) -> str:
+    """Respell the time of the common log format, as ISO 8601 is read several times faster."""
+    if not (found := _COMMON.fullmatch(text)):
+        return text
+    day, month, year, clock, zone = found.groups()
+    return f"{year}-{_MONTHS.index(month.lower()) + 1:02}-{day}T{clock}{zone}"
 
 
 def _unit(number: float) -> int | None:
