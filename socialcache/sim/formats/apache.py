@@ -6,6 +6,7 @@ _DIRECTIVE = re.compile(r'\s*(?:LogFormat\s+|CustomLog\s+\S+\s+)?"((?:[^"\\]|\\.
 _ITEM = re.compile(r"%%|%[!\d,]*([<>]?)(?:\{([^}]*)\})?([<>]?)(\^t[io]|[a-zA-Z])")
 # A time can be put together from several items, as in %{%d/%b/%Y %T}t.%{msec_frac}t %{%z}t.
 _TIME = re.compile(r"%\{[^}]*\}t(?:[ .,:T]?%\{[^}]*\}t)*")
+_DAY, _HOUR = re.compile("%[FDde]"), re.compile("%[HIRT]")
 _VARIABLES = {
     "a": "remote_addr",
     "h": "remote_addr",
@@ -36,9 +37,14 @@ def as_nginx(text: str) -> tuple[str, dict[str, str]]:
     if directive := _DIRECTIVE.fullmatch(text):
         text = directive[1]
     shapes = {}
-    if time := _TIME.search(text):
-        shapes["time"] = rf"(?:[^ ]++ ++){{{time[0].count(' ')}}}[\w/:.+-]+"
-        text = text.replace(time[0], "${time}", 1)
+    times = _TIME.findall(text)
+    dates = [each for each in times if _DAY.search(each)]
+    clocks = [each for each in times if _HOUR.search(each)]
+    apart = dates and clocks and not set(dates) & set(clocks)
+    parts = [clocks[0], dates[0]] if apart else times[:1]
+    for name, part in zip(("time", "date"), parts, strict=False):
+        shapes[name] = rf"(?:[^ ]++ ++){{{part.count(' ')}}}[\w/:.+-]+"
+        text = text.replace(part, f"${{{name}}}", 1)
     final = "%>s" in text
 
     def variable(item: re.Match[str]) -> str:

@@ -36,12 +36,13 @@ def compile_format(text: str, fields: Fields) -> re.Pattern[str]:
     names = [braced or bare for braced, bare in zip(parts[1::3], parts[2::3], strict=True)]
     if not names:
         raise InputError("the log format has no $variables: put it in single quotes for the shell")
+    examples = {"request": ["GET / HTTP/1.1"], "time": ["00:00"] * ("date" in shapes)}
     try:
         places = settle(
             recognise(names),
             names,
             {field: name.lstrip("$") for field, name in fields.items()},
-            lambda at: ["GET / HTTP/1.1"] * (names[at] == "request"),
+            lambda at: examples.get(names[at], []),
         )
     except ValueError as cause:
         raise InputError(f"the log format: {cause}") from None

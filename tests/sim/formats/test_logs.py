@@ -330,8 +330,15 @@ def test_a_record_cut_short_is_refused(tmp_path):
                 f'{e.time}|{e.client}|{e.host}|"{e.request}"|{e.status}|{e.sent}|miss|{e.range}'
             ),
         ),
+        (
+            '%{%F}t %a %V %{%T}t "%r" %>s %B "%{Range}i"',
+            lambda e: (
+                f'{e.when("%F")} {e.client} {e.host} {e.when("%T")} "{e.request}" {e.status}'
+                f' {e.sent} "{e.range or "-"}"'
+            ),
+        ),
     ],
-    ids=["string", "directive", "JSON", "Apache's directive", "Apache's times", "varnishncsa"],
+    ids=["string", "directive", "JSON", "Apache", "Apache's times", "varnishncsa", "a date apart"],
 )
 def test_a_server_s_own_log_format(saved, log_format, line):
     file = saved("\n".join(map(line, VISIT)))
