@@ -109,6 +109,28 @@ def test_a_doubt_leads_the_verdict_and_the_page_and_stops_the_advice(tmp_path, f
     assert ("in 30 days" in first) == ("--policy lfu" in rest[-1]) == (doubt is None)
 
 
+@pytest.mark.parametrize(
+    ("change", "doubt"),
+    [
+        (lambda n, e: e._replace(url=f"{e.url}?md5={n}"), "differ only in their query"),
+        (lambda n, e: e._replace(url=f"/resize?of={e.url}"), None),
+        (lambda n, e: e._replace(url=f"/api{e.url[:-4]}"), "an API's answers of a steady size"),
+        (lambda n, e: e._replace(url=f"/api{e.url[:-4]}", sent=9000 + n), None),
+        (lambda n, e: e._replace(sent=e.sent // (1 + n % 3)), "at very different sizes"),
+        (lambda n, e: e._replace(sent=e.sent + n % 3 * 100), None),
+        (lambda n, e: e._replace(sent=10**8 // (1 + n % 3)), None),
+        (lambda n, e: e._replace(status=304, sent=0) if n % 2 else e, "a HEAD or a 304"),
+        (lambda n, e: e._replace(method="HEAD", sent=0) if n % 2 else e, "a HEAD or a 304"),
+        (lambda n, e: e._replace(method="HEAD", url="/up", sent=0) if n % 2 else e, None),
+    ],
+)
+def test_a_guess_about_many_of_the_objects_is_a_doubt(saved, change, doubt):
+    entries = (VISIT[1]._replace(url=f"/{key}.jpg", sent=9000 + key) for key in skewed(1000))
+    log = saved("".join(change(n, entry).combined + "\n" for n, entry in enumerate(entries)))
+    found = simulate(read_trace(log), [], Setup(topology="single", capacity="1000GB"))
+    assert [doubt in each for each in found.doubts] == ([True] if doubt else [])
+
+
 @pytest.mark.parametrize("edge", [1.1, 3, 700])
 def test_the_matching_size_is_found_at_a_cliff(edge):
     scale = matching_scale(lambda scale: 100 if scale < edge else 0, {1: 100}, 50)

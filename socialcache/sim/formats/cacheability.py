@@ -1,11 +1,12 @@
 """Which responses a shared cache would store: as the user says, the log says, or the sizes show."""
 
+import math
 import re
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
-from itertools import compress, pairwise, repeat
+from itertools import combinations, compress, repeat
 
 from ...errors import InputError
 from .reading import quote
@@ -21,6 +22,7 @@ CACHE_STATUS = {
 _BY_USER = "views are uncacheable, as --uncacheable says"
 _BY_LOG = "views are uncacheable, as the log says"
 _API = "they are an API's answers"
+STEADY_API = "they are an API's answers, though their size is steady"
 _CHANGING = "their size keeps changing"
 _ONE_OFF = "their queries are hardly ever repeated"
 _NEVER_HIT = "the log's cache never hits them"
@@ -29,7 +31,7 @@ _NOT_SHARED = re.compile(r"no-store|(?:private|no-cache)(?!=)")
 _LIFETIME = re.compile(r".*s-maxage=(\d+)|.*max-age=(\d+)")
 _FILE_TYPE = re.compile(r"(?:image|video|audio|font)/|text/css|\w+/javascript", re.IGNORECASE)
 _API_TYPE = re.compile(r"application/(?:[\w.-]+\+)?json|text/event-stream", re.IGNORECASE)
-_API_PATH = re.compile(r"[^?]*/(?:api|graphql|wp-json|xrpc)(?:[/?]|$)")
+_API_PATH = re.compile(r"api\.|[^?]*/(?:api|graphql|wp-json|xrpc)(?:[/?]|$)")
 _FILE_ENDING = re.compile(
     r"""jpe?g|png|gif|webp|avif|heic|jxl|svg|ico
     | mp[34]|m4[asv]|mov|mkv|webm|ts|og[agv]|opus|aac|flac|wav
@@ -39,20 +41,23 @@ _FILE_ENDING = re.compile(
 _ID = re.compile(r"(?<![^/])[^/\d]*+\d[^/]*+")
 
 _SIZES_KEPT = 12  # Of each URL.
-_ENOUGH_REPEATS, _ENOUGH_MISSES, _MANY_QUERIES = 3, 10, 100
-# Compression gives a stored page two or three sizes, so more repeats than this must bring new ones.
-_MOSTLY = 2 / 3
-_LARGEST_PAGE = 2_000_000  # Above this, sizes differ because people abandon downloads.
+_ENOUGH_MISSES, _MANY_QUERIES = 10, 100
+# Compression and chunking give a stored page up to a dozen sizes, so some of its responses must
+# match. That shows in many pairs of them, and a few pairs count only where there are no more.
+_SELDOM, _ENOUGH_PAIRS = 1 / 12, (25, 6)
+LARGEST_PAGE = 2_000_000  # Above this, sizes differ because people abandon downloads.
 # Where sizes count headers, those of one object differ: usually by a little, and at most by this.
 _USUAL_JITTER, _MOST_JITTER = 50, 500
 
 
 @dataclass(slots=True)
 class _Evidence:
-    """Of some URLs: the requests after each one's first, and those that brought a new size."""
+    """Of some URLs: the requests after each one's first, and the pairs of each one's responses."""
 
     repeats: int = 0
-    changes: int = 0
+    pairs: int = 0
+    matches: int = 0
+    """The pairs that are of one size."""
     stored: bool = False
     queries: int = 0
     """How many of the URLs have a query."""
@@ -67,6 +72,7 @@ class Cacheability:
         self._stored: set[str] = set()
         self._missed: set[str] = set()
         self._api: set[str] = set()
+        self._disobeyed: set[str] = set()
         self._cache_hits = self._cache_misses = False
 
     def begin_file(self) -> None:
@@ -94,6 +100,10 @@ class Cacheability:
         outcomes = set(map(_outcome, set(cells[1])))
         self._cache_hits |= "hit" in outcomes
         self._cache_misses |= "miss" in outcomes
+        # Hits show that a Cache-Control is for browsers alone, as beside a Surrogate-Control.
+        answers = set(zip(cells[1], cells[2], strict=False))
+        self._disobeyed |= {control for status, control in answers if _outcome(status) == "hit"}
+        cells[2] = ["" if control in self._disobeyed else control for control in cells[2]]
         return list(map(_stated, *(c or repeat("") for c in cells), repeat(self._cache_misses)))
 
     def _watch(self, table: Table, sent: Sequence[int | None], said: list[str]) -> None:
@@ -128,7 +138,8 @@ class Cacheability:
                 own = self._evidence(key, counts_headers)
                 for family in _families(key):
                     alike[family].repeats += own.repeats
-                    alike[family].changes += own.changes
+                    alike[family].pairs += own.pairs
+                    alike[family].matches += own.matches
                     alike[family].stored |= own.stored
         reasons, examples = {}, {}
         for key in sorted(self._sizes.keys() - self._stored, key=self._most_requested_first):
@@ -145,22 +156,24 @@ class Cacheability:
         return -len(self._sizes[key]), key
 
     def _evidence(self, key: str, counts_headers: bool) -> _Evidence:
-        sizes, stored = sorted(self._sizes[key]), key in self._stored
+        sizes, stored = self._sizes[key], key in self._stored
         usual, most = (_USUAL_JITTER, _MOST_JITTER) if counts_headers else (0, 0)
-        if stored or sizes[-1] > _LARGEST_PAGE or sizes[-1] - sizes[0] <= most:
-            return _Evidence(len(sizes) - 1, 0, stored)
-        return _Evidence(len(sizes) - 1, sum(b - a > usual for a, b in pairwise(sizes)))
+        matches = pairs = math.comb(len(sizes), 2)
+        if not stored and min(sizes) + most < max(sizes) <= LARGEST_PAGE:
+            matches = sum(abs(a - b) <= usual for a, b in combinations(sizes, 2))
+        return _Evidence(len(sizes) - 1, pairs, matches, stored)
 
     def _why(self, key: str, known: list[_Evidence]) -> str | None:
         """Judge by the evidence on a URL itself, and then on ever wider families of it."""
         own, family = known[:2]
+        nearest = next((each for n in _ENOUGH_PAIRS for each in known if each.pairs >= n), None)
         if (key in self._api or _API_PATH.match(key)) and not family.stored:
-            return _API
+            steady = nearest and nearest.matches > nearest.pairs / 2
+            return STEADY_API if steady else _API
         one_offs = family.queries > _MANY_QUERIES * (family.repeats + 1) and not family.stored
         if one_offs and "?" in key and not own.repeats:
             return _ONE_OFF
-        nearest = next((each for each in known if each.repeats >= _ENOUGH_REPEATS), None)
-        if nearest and nearest.changes > _MOSTLY * nearest.repeats:
+        if nearest and nearest.matches < _SELDOM * nearest.pairs:
             return _CHANGING
         nearest = next((each for each in known[1:] if each.repeats >= _ENOUGH_MISSES), None)
         if self._cache_hits and key in self._missed and nearest and not nearest.stored:

@@ -44,6 +44,12 @@ class Reading:
     other_bytes: int = 0
     counts_headers: bool = False
     """Whether sizes are known to include the responses' headers."""
+    requeried_bytes: int = 0
+    """The sizes of the objects that have another's path and size, and differ only in the query."""
+    mixed_bytes: int = 0
+    """The sizes of the small objects that were also sent at a far smaller size."""
+    bodiless_urls: int = 0
+    """How many URLs had a HEAD or a 304."""
     overlapping: list[str] = field(default_factory=list)
     """Two files that name no host and cover the same hours, if there are such."""
 

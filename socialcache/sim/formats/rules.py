@@ -2,8 +2,9 @@
 
 import re
 import zlib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
+from itertools import compress
 from operator import not_
 
 from .fields import Fields
@@ -51,6 +52,12 @@ def note_queries(table: Table, reading: Reading) -> None:
         if "?" in text and mark.search(text):
             marked = table.where(list(map(mark.search, keys)))
             reading.note(note, bytes_sent(marked), len(marked.lines))
+
+
+def bodiless(table: Table) -> Iterator[str]:
+    """Yield the keys of the HEADs and the 304s, once ``views`` has split the request lines."""
+    for field, value in ("method", "HEAD"), ("status", "304"):
+        yield from compress(table.columns["key"], map(value.__eq__, table.columns.get(field, ())))
 
 
 def sampled(table: Table, reading: Reading) -> Table:

@@ -5,8 +5,10 @@ left early. Unless the log states it, an object's size is the furthest byte that
 """
 
 import re
+from collections import defaultdict
 
 from ..request import Columns
+from .cacheability import LARGEST_PAGE
 from .reading import Reading
 
 Extent = tuple[int | None, int | None, int | None]
@@ -26,6 +28,9 @@ _CUT_SHORT = (
     " and count as reading its start"
 )
 _NO_SIZE = "views have no known size, and count as 0 bytes"
+
+# Sizes within the first ratio are one object's. Beyond the second, more than headers differs.
+_SAME, _OTHER = 0.98, 0.75
 
 # These are searched for, as the text may be all of a line's extra fields.
 _CONTENT_RANGE = re.compile(r"(?<![\w?&])bytes[ +_](\d{1,15})-(\d{1,15})/(?:(\d{1,15})|\*)")
@@ -58,6 +63,7 @@ class Sizes:
         self.of: dict[str, int] = {}
         self._all_whole = True
         self._uncacheable: dict[str, str] = {}
+        self._mixed: set[str] = set()
 
     def learn(self, rows: Columns) -> None:
         """Take in rows, in any order."""
@@ -69,6 +75,14 @@ class Sizes:
         for key, end in zip(rows.keys, ends, strict=True):
             if end > sizes.get(key, -1):
                 sizes[key] = end
+
+    def repeated_by_queries(self) -> int:
+        """Return the bytes of the objects that seem to be another, under a query of their own."""
+        paths = defaultdict(list)
+        for key, size in self.of.items():
+            if "?" in key:
+                paths[key.partition("?")[0]].append(size)
+        return sum(sum(each[1:]) for each in paths.values() if min(each) >= _SAME * max(each))
 
     def leave_out(self, uncacheable: dict[str, str]) -> None:
         """Take the keys that proved to be no objects, each with the reason."""
@@ -103,6 +117,9 @@ class Sizes:
                     length = None
                 elif offset is None:
                     reading.note(_CUT_SHORT, length)
+                    if length < _OTHER * size and size <= LARGEST_PAGE and key not in self._mixed:
+                        self._mixed.add(key)
+                        reading.mixed_bytes += size
             sizes.append(size)
             offsets.append(start)
             lengths.append(length)

@@ -77,6 +77,7 @@ class Trace(Iterator[Request]):
         self._sizes, self._sorter = Sizes(), Sorter()
         self._sized: dict[bool, str] = {}
         self._unsized: list[tuple[Reading, dict[str, int]]] = []
+        self._bodiless: set[int] = set()
         self._beginnings: dict[int, str] = {}
         self._batches = self._completed()
         self._begun: Iterator[Request] = iter(())
@@ -113,6 +114,8 @@ class Trace(Iterator[Request]):
                 part.notes["rows were put in order of time"] = late
             self.reading.add(part)
         self._check()
+        self.reading.requeried_bytes = self._sizes.repeated_by_queries()
+        self.reading.bodiless_urls = len(self._bodiless)
         self._sizes.leave_out(self._cacheability.inferred(self.reading.counts_headers))
         self.reading.overlapping = _overlapping(self._hostless)
         contents.requests, contents.sizes = self.reading.rows, True in self._sized
@@ -144,6 +147,8 @@ class Trace(Iterator[Request]):
                     table.columns.setdefault("host", [site] * len(table.lines))
                 views = rules.sampled(rules.views(table, self._fields, part), part)
                 rules.note_queries(views, part)
+                if part.sample == 1:
+                    self._bodiless.update(map(hash, rules.bodiless(table)))
                 if rows := values.rows(views):
                     if len(rows.keys) == part.rows:
                         self._refuse_a_copy(rows, part)

@@ -1,5 +1,6 @@
 import io
 import json
+import random
 
 import pytest
 
@@ -53,6 +54,18 @@ def test_a_url_that_is_seldom_requested_is_judged_by_those_like_it(judged):
     assert judged(visit) == {"/app/feed/1", *rare[:2]}
 
 
+def test_pages_that_are_compressed_and_chunked_in_many_ways_are_cacheable(judged):
+    sizes = [size + framing for size in (9000, 2500, 2100) for framing in (0, 12)]
+    rng = random.Random(0)
+    visit = [entry for n in range(100) for entry in entries(f"/wiki/{n}", rng.choices(sizes, k=4))]
+    assert judged(visit) == set()
+
+
+def test_an_api_may_have_a_host_of_its_own(judged):
+    visit = [entry._replace(host="api.a.example") for entry in entries("/v1/me", [900] * 5)]
+    assert judged(visit, "host first") == {"api.a.example/v1/me"}
+
+
 def test_a_flood_of_queries_that_never_repeat_is_uncacheable(judged):
     def flood(url, times=1):
         return [entry for n in range(300) for entry in entries(f"{url}{n}", [900] * times)]
@@ -104,6 +117,12 @@ def test_what_the_log_says_outranks_the_sizes(saved, field, value, cacheable):
     sizes = range(900, 905) if cacheable else [900] * 5
     lines = (json.dumps({"time": 1, "url": "/a", "bytes": n, field: value}) for n in sizes)
     assert uncacheable(read_trace(saved("\n".join(lines)))) == ([] if cacheable else ["/a"] * 5)
+
+
+def test_a_cache_control_that_the_cache_s_hits_belie_says_nothing(saved):
+    rows = ["/a,MISS,no-store", "/a,HIT,no-store", "/b,MISS,no-store", "/c,MISS,private"]
+    text = "time,size,url,cache_status,cache_control\n" + "".join(f"1,9,{row}\n" for row in rows)
+    assert uncacheable(read_trace(saved(text))) == ["/c"]
 
 
 def test_a_request_s_own_headers_say_nothing(saved):
