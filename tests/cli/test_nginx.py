@@ -8,6 +8,8 @@ from tests.adapters.sidecar.rig import hinted, wait_for
 def test_runs_beside_nginx_which_outlives_it(tmp_path):
     def visit(prefix):
         assert all(nginx.get(f"/{prefix}{number}").body == bytes(1000) for number in range(10))
+        # nginx stores the last file before it reads this request, whose response it does not store.
+        nginx.get("/private", {"Authorization": "Bearer secret"})
 
     with Nginx(tmp_path, "--capacity", "13kB") as nginx:
         with nginx.attached("--policy", "lru", admin=False) as sidecar:

@@ -55,6 +55,11 @@ class Nginx(Server):
     def server_command(self):
         return [self._program, "-p", self.prefix, "-c", "nginx.conf", "-e", "stderr"]
 
+    def start(self):
+        """nginx listens before it sets its title, by which we find it, or can take a signal."""
+        super().start()
+        self.only_child("worker")
+
     def files(self):
         """Return the bytes of disk that each file in the cache folder takes, by its path."""
         sizes = {}
@@ -77,16 +82,28 @@ class Nginx(Server):
                     found.add(int(child))
         return found
 
+    def only_child(self, title, other_than=None):
+        """Wait until just one process has this in its title, and return its id."""
+        found = set()
+
+        def settled():
+            nonlocal found
+            found = self.child(title)
+            return len(found) == 1 and other_than not in found
+
+        wait_for(settled, pause=0.0005)
+        return found.pop()
+
     def reload(self):
         """Load the configuration again, and connect to a worker that has it."""
-        old = self.child("worker")
+        worker, manager = self.only_child("worker"), self.only_child("manager")
         self.connection.close()
         self.process.send_signal(signal.SIGHUP)
-        wait_for(lambda: (new := self.child("worker")) and not new & old)
+        self.only_child("worker", other_than=worker)
+        self.only_child("manager", other_than=manager)
 
     def wake_manager(self):
         """Have nginx apply its limits now and not within 10 s, as a new manager does."""
-        wait_for(lambda: self.child("manager"), pause=0.0005)
-        [manager] = self.child("manager")
+        manager = self.only_child("manager")
         os.kill(manager, signal.SIGTERM)
-        wait_for(lambda: self.child("manager") - {manager}, pause=0.0005)
+        self.only_child("manager", other_than=manager)
