@@ -51,6 +51,7 @@ class Folder:
         self.failures = 0
         """How many files and directories could not be read or deleted."""
         self._warn = warn
+        self._lock: int | None = None
 
     def check(self, *, deleting: bool) -> None:
         """Raise an InputError unless this user can do the work."""
@@ -61,15 +62,25 @@ class Folder:
             work = "delete" if deleting else "read"
             raise InputError(f"cannot {work} files in {path}: run as the user of nginx's workers")
 
-    def lock(self) -> int:
-        """Return a descriptor that keeps other processes from evicting here while it is open."""
-        descriptor = os.open(self.path, os.O_RDONLY | os.O_DIRECTORY)
+    def lock(self) -> None:
+        """Keep other processes from evicting here, also if the folder has been made anew."""
         try:
-            fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
+            if self._lock is None or not os.path.samestat(os.stat(self._lock), os.stat(self.path)):
+                self.unlock()
+                self._lock = os.open(self.path, os.O_RDONLY | os.O_DIRECTORY)
+            fcntl.flock(self._lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
         except BlockingIOError:
-            os.close(descriptor)
             raise InputError(f"another process is already following {self.path}") from None
-        return descriptor
+        except FileNotFoundError:
+            raise InputError(f"{self.path} is gone") from None
+        except OSError as error:
+            raise InputError(f"cannot lock {self.path}: {error.strerror}") from None
+
+    def unlock(self) -> None:
+        """Let another process evict here."""
+        if self._lock is not None:
+            os.close(self._lock)
+        self._lock = None
 
     def read(self, name: int) -> Head | None:
         """Return the head of the cache file of this name, if there is one."""

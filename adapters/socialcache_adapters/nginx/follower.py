@@ -32,6 +32,7 @@ class Follower(Host[File]):
         self._folder, self._zone, self._log = folder, zone, log
         self._watch = Watch(folder)
         self._blindness: dict[str, str] = {}  # Why nginx cannot be followed, by the kind of cause.
+        self._unused = False
         self._hits = 0  # Not yet counted. It is below zero if too many have been.
         self._check_at = 0.0
         # In a busy spell, the policy hears only of a file's first hit and, at the end, its last.
@@ -42,6 +43,8 @@ class Follower(Host[File]):
 
     @property
     def trouble(self) -> str | None:
+        if self._unused:  # Evicting goes on, as nginx may not have been reloaded.
+            return f"nginx's configuration no longer has a cache in {self._folder.path}"
         return next(iter(self._blindness.values()), None)
 
     @property
@@ -160,8 +163,10 @@ class Follower(Host[File]):
         self._uses = self._changes = 0
 
     def _check_zone(self) -> None:
-        self._zone = self._zone and self._zone.reread()
-        self._set_blindness("hidden", advice.hidden_hits(self._zone) if self._zone else None)
+        if self._zone:
+            zone = self._zone.reread()
+            self._zone, self._unused = zone or self._zone, zone is None
+            self._set_blindness("hidden", advice.hidden_hits(self._zone))
 
     def _drain_log(self) -> None:
         try:

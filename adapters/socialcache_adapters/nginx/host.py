@@ -1,10 +1,13 @@
 """nginx as a host: the policy holds the folder's files, and those that it evicts are deleted."""
 
 import os
+import struct
 import time
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
+
+from socialcache.errors import InputError
 
 from ..sidecar.evictor import Settings
 from ..sidecar.host import Warnings
@@ -20,6 +23,7 @@ from .volume import Volume
 from .zones import Zone
 
 _SUSPICIOUS = 10
+_FOUND = struct.Struct(">d16s")  # A time and a name, which sort as bytes.
 
 
 class Nginx(Follower):
@@ -32,7 +36,7 @@ class Nginx(Follower):
     def __init__(
         self, settings: Settings, warn: Warnings, folder: Folder, zone: Zone | None, log: Path
     ) -> None:
-        self._lock = folder.lock()
+        folder.lock()
         super().__init__(settings, warn, folder, zone, log)
         self._index = Index(self.state)
         self._purges = RecentPurges()
@@ -58,12 +62,17 @@ class Nginx(Follower):
                     self.evictor.evict(variant, known)
 
     def purge(self, target: str) -> Iterator[int]:
+        # All that has happened so far must be known, and the files just stored be in the index.
+        self._check_at = 0.0
+        self.follow()
+        self._check_zone()
+        if self._unused:
+            raise OSError(f"nothing was purged, as {self.trouble}")
         purge = Purge(parse_target(target), self._zone)
         self._purges.add(purge)
         if not (self._loaded and self._index.complete) or self.blind:
             yield from purge_folder(self._folder, purge, self._zone)
             return
-        self.follow()  # A file that was stored a moment ago must be in the index.
         failures = self._folder.failures
         for pattern in purge.patterns:
             for name, key in self._index.candidates(pattern):
@@ -106,7 +115,7 @@ class Nginx(Follower):
 
     def close(self) -> None:
         super().close()
-        os.close(self._lock)
+        self._folder.unlock()
 
     def _read_folder(self) -> Iterator[None]:
         first, reindex = not self._loaded, not self._index.complete
@@ -132,22 +141,24 @@ class Nginx(Follower):
 
     def _catch_up(self, *, check_held: bool, reindex: bool) -> Iterator[None]:
         """Take in the files that the policy lacks, oldest first, and forget those that are gone."""
-        unseen, found = set(self.evictor.held if check_held else ()), []
+        unseen, found = set(self.evictor.held if check_held else ()), list[bytes]()
         for names in self._survey.others(self.warn):
             unseen.difference_update(names)
             for name in names:
                 if check_held or name not in self.evictor.held:
                     known, written = self.evictor.peek(name), self._folder.written(name)
                     if reindex or not known or known.written != written:
-                        found.append((written, name))
+                        found.append(_FOUND.pack(written, name.to_bytes(16)))
             yield
         for name in unseen:
             if not self._folder.written(name):
                 self._forget(name, self.evictor.peek(name))
             yield
-        found.sort(reverse=True)
-        while found:
-            self._find(found.pop()[1])
+        # Joined, as objects that were freed one by one would leave gaps among the policy's entries.
+        oldest_first = b"".join(sorted(found))
+        del found
+        for _, packed in _FOUND.iter_unpack(oldest_first):
+            self._find(int.from_bytes(packed))
             yield
 
     def _find(self, name: int, *, recent: bool = False) -> None:
@@ -201,6 +212,12 @@ class Nginx(Follower):
 
     def _check(self) -> None:
         super()._check()
+        try:
+            self._folder.lock()
+        except InputError as error:
+            self._set_blindness("locked", str(error))
+        else:
+            self._set_blindness("locked", None)
         held = self.evictor.held
         self._full = Volume.of(self._folder.path).is_full(int(held.maxsize - held.currsize))
         if self._full:

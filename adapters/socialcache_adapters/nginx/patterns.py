@@ -1,18 +1,23 @@
 """The keys that a URL may have: by nginx's configuration, or else by the look of most keys."""
 
 import re
-from collections import Counter
 from collections.abc import Iterator
-from fnmatch import fnmatchcase
+from itertools import groupby
+from operator import attrgetter
 from typing import NamedTuple
 from urllib.parse import quote_from_bytes, unquote_to_bytes
 
 from ..sidecar.target import Target
+from . import rewrites
+from .rewrites import Rewrite
+from .variables import VARIABLE, Scope, is_name, names
 from .zones import Directive, Place, Zone
 
 _SITE = re.compile(rb"(?:[^/]*://)?[^/]*")
-_VARIABLE = re.compile(r"\$\{?(\w+)\}?")
 _PATH_VARIABLE = re.compile(r"\$\{?(?:request_uri|uri|document_uri)\b")
+_REWRITABLE = re.compile(r"\$\{?(?:uri|document_uri|args|query_string)\b")
+_ARGUMENT = re.compile(r"\$\{arg_(\w+)")
+_URL = "$uri$is_args$args"
 _START_OF_PATH = re.compile(rf"(?<!:)(?<!:/)/|:/(?!/)|{_PATH_VARIABLE.pattern}")
 _SLICE = rb"(?:bytes=[0-9]+-[0-9]+)?"
 _PORT = rb"(?::[0-9]+)?"
@@ -22,9 +27,10 @@ _WITHOUT_SLASH = {
     "request_method": rb"[A-Z]+",
     "server_port": rb"[0-9]+",
     "proxy_port": rb"[0-9]*",
+    "https": rb"(?:on)?",
     "slice_range": _SLICE,
 }
-_UNESCAPED = "!$&'()*+,/:;=@[]"  # What nginx leaves as it is in a path that it sends upstream.
+_ORIGIN = rb"(?:[a-z-]+://[^/]*|null)?"
 
 
 class Pattern(NamedTuple):
@@ -45,8 +51,8 @@ class Form(NamedTuple):
     template: str
     dropped: str
     """The start of the viewer's path, which proxy_pass replaces."""
-    certain: bool
-    """Whether the path in the template is known to be the viewer's."""
+    rewrites: tuple[Rewrite, ...]
+    """Those that may change the path or the query that the key holds."""
 
     @property
     def has_path(self) -> bool:
@@ -61,18 +67,23 @@ class Form(NamedTuple):
         )
         if covers and self.has_path:
             for path, query in _spellings(target.path[len(dropped) :]):
-                yield self._fill(_values(path, query, target.prefix), hosts or _host(target))
+                values = _values(path, query, target.prefix)
+                for name in () if target.prefix else _ARGUMENT.findall(self.template):
+                    given = re.search(rb"(?i)[?&]%b=([^&]*)" % name.encode(), query)
+                    values[f"arg_{name}"] = given[1] if given else b"", b""
+                yield self._fill(values, hosts or _host(target))
 
     def _fill(self, values: dict[str, tuple[bytes, bytes]], host: bytes) -> Pattern:
         known = _WITHOUT_SLASH | {"host": host, "http_host": host + _PORT}
-        values = {name: (b"", expression) for name, expression in known.items()} | values
+        shapes = known | {"http_origin": _ORIGIN}
+        values = {name: (b"", expression) for name, expression in shapes.items()} | values
         match = _START_OF_PATH.search(self.template)
         split = match.start() + match[0].startswith(":") if match else 0
         site, rest = (
             _pieces(text, values) for text in (self.template[:split], self.template[split:])
         )
         whole = re.compile(_expression(site + rest), re.DOTALL)
-        if not set(_VARIABLE.findall(self.template[:split])) <= known.keys():
+        if not set(VARIABLE.findall(self.template[:split])) <= known.keys():
             return Pattern(whole, None, b"")  # Such a variable may hold a slash.
         start = b""
         for text, expression in rest:
@@ -108,20 +119,19 @@ def usual(target: Target) -> Iterator[Pattern]:
 
 def forms(zone: Zone, site: str = "") -> set[Form]:
     """Return the forms of the keys that a site's responses get, or with no site all of them."""
-    found = [(place, _form(place)) for place in zone.places]
     host = re.sub(r":[0-9]+$", "", site)
-    named = {form for place, form in found if not site or _serves(place.server, host)}
-    if named:
-        return named
+    places = [place for place in zone.places if not site or _serves(place.server, host)]
     alone = len({id(place.server) for place in zone.places}) == 1
-    if alone and not any(_serves(server, host) for server in zone.servers):
-        return {form for _, form in found}
+    if not places and alone and not any(_serves(server, host) for server in zone.servers):
+        places = zone.places
+    if places:
+        return {form for _, form in _forms(zone, places, host)}
     # A server with no domain name takes any site, and the host in a key tells sites apart.
     return {
         form
-        for place, form in found
+        for server, form in _forms(zone, zone.places, host)
         if re.search(r"\$\{?(?:http_)?host\b", form.template)
-        or not any(re.fullmatch(_DOMAIN, name.encode()) for name in _names(place.server))
+        or not any(re.fullmatch(_DOMAIN, name.encode()) for name in names(server))
     }
 
 
@@ -129,76 +139,67 @@ def fits(zone: Zone, target: Target, keys: list[bytes]) -> bool:
     """Say whether any key is as the configuration has it, with a host that viewers might know."""
     anything = Target("", "", "", prefix=True)
     hosts = rb"(?:%b|%b)" % (_host(target), _DOMAIN)
-    patterns = [pattern for form in forms(zone) for pattern in form.patterns(anything, hosts)]
-    return any(pattern.matches(key) for key in keys for pattern in patterns)
+    every = _forms(zone, zone.places, "")
+    patterns = (pattern for _, form in every for pattern in form.patterns(anything, hosts))
+    return any(pattern.matches(key) for pattern in patterns for key in keys)
 
 
-def _form(place: Place) -> Form:
-    upstream, dropped = _resolve(place.setting("pass") or "", place), ""
-    template = _resolve(place.setting("cache_key") or "", place)
-    match = re.fullmatch(r"(\w+://(?:unix:[^:]*:?|[^/]*))(.*)", upstream)
-    origin, path = match.groups() if match else (upstream, "")
-    if template or place.module != "proxy":
-        host = _PATH_VARIABLE.split(origin.partition("://")[2])[0]
-        host = host.removesuffix(":443" if origin.startswith("https") else ":80")
-        host = "localhost" if host.startswith("unix:") else host
-        template = re.sub(r"\$\{?proxy_host\b\}?", lambda _: host, template)
-    # With no key, nginx uses the URL that it sends upstream.
-    elif not path and not _PATH_VARIABLE.search(origin):
-        # It takes one byte past a socket's path: the colon, or else the end of the C string.
-        socket_end = "\0" if "unix:" in origin and not origin.endswith(":") else ""
-        template = f"{origin}{socket_end}$uri$is_args$args"
-    elif "$" in (place.setting("pass") or ""):
-        template = upstream
-    else:
-        template, dropped = f"{upstream}$uri$is_args$args", place.location.args[-1]
-    rewritten = any(map(_changes_path, place.server.descendants()))
-    certain = "request_uri" in template or not rewritten
-    return Form(template, dropped, certain and _PATH_VARIABLE.search(template) is not None)
+def _forms(zone: Zone, places: list[Place], host: str) -> Iterator[tuple[Directive, Form]]:
+    """Yield each server's forms, once."""
+    for server, own in groupby(places, attrgetter("server")):
+        scope = Scope(zone.tables, server, server, host)
+        changes = tuple(rewrites.of_server(scope))
+        for form in {form for place in own for form in _forms_at(place, scope, changes)}:
+            yield server, form
 
 
-def _resolve(text: str, place: Place) -> str:
-    """Replace each variable that has one value for all of a location's requests."""
-    blocks = [place.server, place.location]
-    sets = [each for block in blocks for each in block.block if each.name == "set"]
-    conditions = [each for block in blocks for each in block.block if each.name == "if"]
-    counts = Counter(each.args[0] for each in sets)
-    counts.update(
-        each.args[0] for block in conditions for each in block.block if each.name == "set"
+def _forms_at(place: Place, scope: Scope, changes: tuple[Rewrite, ...]) -> Iterator[Form]:
+    scope, written = scope._replace(location=place.location), place.setting("pass") or ""
+    for upstream in scope.expand(written):
+        match = re.fullmatch(r"(\w+://(?:unix:[^:]*:?|[^/]*))(.*)", upstream)
+        origin, path = match.groups() if match else (upstream, "")
+        if (key := place.setting("cache_key")) or place.module != "proxy":
+            for template in scope.expand(key or ""):
+                yield _form(template.replace("${proxy_host}", _proxy_host(origin)), "", changes)
+        # With no key, nginx uses the URL that it sends upstream.
+        elif captured := _with_captures(upstream, place.location):
+            yield _form(captured[0], "", (*changes, captured[1]))
+        elif not path and not _PATH_VARIABLE.search(origin):
+            # It takes one byte past a socket's path: the colon, or else the end of the C string.
+            socket_end = "\0" if "unix:" in origin and not origin.endswith(":") else ""
+            yield _form(origin + socket_end + _URL, "", changes)
+        elif "$" in written:
+            yield _form(upstream, "", changes)
+        else:
+            yield _form(upstream + _URL, place.location.args[-1], changes)
+            if any(each.args[-1:] == ["break"] for each in place.location.descendants()):
+                yield _form(origin + _URL, "", changes)  # Then proxy_pass replaces nothing.
+
+
+def _form(template: str, dropped: str, changes: tuple[Rewrite, ...]) -> Form:
+    return Form(template, dropped, changes if _REWRITABLE.search(template) else ())
+
+
+def _proxy_host(origin: str) -> str:
+    host = _PATH_VARIABLE.split(origin.partition("://")[2])[0]
+    host = host.removesuffix(":443" if origin.startswith("https") else ":80")
+    return "localhost" if host.startswith("unix:") else host
+
+
+def _with_captures(upstream: str, location: Directive) -> tuple[str, Rewrite] | None:
+    """Restate a proxy_pass whose path holds its location's captures: as a rewrite, and $uri."""
+    regex = rewrites.regex_of(location)
+    captures = "|".join(["[0-9]", *re.findall(r"\(\?P?<(\w+)>", regex)])
+    match = re.search(
+        rf"(?<![:/])(?:/[^/$]*)?\$\{{(?:{captures})\}}.*?(?=\?|\$\{{is_args|$)", upstream
     )
-    values = {each.args[0][1:]: each.args[-1] for each in sets if counts[each.args[0]] == 1}
-    values["server_name"] = next(iter(_names(place.server)), "").removeprefix(".")
-    for _ in values:
-        text = _VARIABLE.sub(lambda match: values.get(match[1], f"${{{match[1]}}}"), text)
-    return text
-
-
-def _changes_path(directive: Directive) -> bool:
-    last = "".join(directive.args[-1:])
-    if directive.name == "rewrite":
-        return last not in ("redirect", "permanent")
-    if directive.name == "error_page":
-        return last.startswith("/") and "$" in last
-    return directive.name == "try_files" and last.startswith("/")
-
-
-def _names(server: Directive) -> list[str]:
-    return [name for each in server.block if each.name == "server_name" for name in each.args]
+    if match is None or not re.search(r"\((?!\?[:i])", regex):
+        return None
+    return upstream.replace(match[0], "$uri"), Rewrite("", regex, match[0], location.where)
 
 
 def _serves(server: Directive, host: str) -> bool:
-    for name in _names(server):
-        if name.startswith("~"):
-            try:
-                if re.search(re.sub(r"\(\?<(?=\w)", "(?P<", name[1:]), host):
-                    return True
-            except re.error:
-                return True
-        elif fnmatchcase(
-            f".{host}" if name.startswith(".") else host, re.sub(r"^\.", "*.", name.lower())
-        ):
-            return True
-    return False
+    return any(is_name(name, host) for name in names(server))
 
 
 def _host(target: Target) -> bytes:
@@ -210,8 +211,9 @@ def _spellings(url: str) -> set[tuple[bytes, bytes]]:
     """Return a path as it was sent, as ``$uri`` has it and as nginx sends it on, with its query."""
     path, mark, query = url.encode().partition(b"?")
     plain = re.sub(rb"/+", b"/", unquote_to_bytes(path))
-    paths = path, plain, quote_from_bytes(plain, _UNESCAPED).encode()
-    return {(each, mark + query) for each in paths}
+    paths = path, plain, quote_from_bytes(plain, rewrites.UNESCAPED).encode()
+    # A rewrite may have moved the decoded path into the query.
+    return {(each, mark + rest) for each in paths for rest in (query, unquote_to_bytes(query))}
 
 
 def _values(path: bytes, query: bytes, prefix: bool) -> dict[str, tuple[bytes, bytes]]:
@@ -231,7 +233,7 @@ def _values(path: bytes, query: bytes, prefix: bool) -> dict[str, tuple[bytes, b
 
 
 def _pieces(template: str, values: dict[str, tuple[bytes, bytes]]) -> list[tuple[bytes, bytes]]:
-    pieces = enumerate(_VARIABLE.split(template))
+    pieces = enumerate(VARIABLE.split(template))
     return [values.get(text, (b"", b".*")) if n % 2 else (text.encode(), b"") for n, text in pieces]
 
 

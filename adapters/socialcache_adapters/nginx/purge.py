@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from ..sidecar.target import Target
-from . import advice, patterns
+from . import advice, patterns, rewrites
 from .cachefile import File, Head
 from .folder import Folder, levels_of
 from .patterns import Pattern
@@ -32,7 +32,8 @@ class Purge:
         """For some files, the last second in which a response from before the purge may arrive."""
         self._target, self._zone = target, zone
         self._forms = patterns.forms(zone, target.site) if zone and zone.places else None
-        self.patterns = self._patterns(target)
+        self._unfollowed: set[str] = set()  # Where there are rewrites whose results are unknown.
+        self.patterns = self._patterns(target, self._unfollowed)
 
     def matches(self, key: bytes) -> bool:
         """Say whether a key is to go."""
@@ -50,15 +51,24 @@ class Purge:
             raise OSError("some files could not be read or deleted, so the purge may be incomplete")
         if self._zone and (cause := advice.hidden_hits(self._zone)):
             raise OSError(f"{self.removed} files went, but nginx may still serve them: {cause}")
+        if self._unfollowed and (self._target.site or not self.removed):
+            raise OSError(
+                f"{self.removed} files went, but others may hold {self._target}, which nginx"
+                f" changes at {min(self._unfollowed)}: give the path alone, as a key has it"
+                + "".join(f". One is {key.decode('latin-1')!a}" for key in sample()[:1])
+            )
         if not self.removed and (keys := sample()) and (key := self._stranger(keys)):
             raise OSError(
                 f"nothing was purged, as the keys do not seem to hold URLs like {self._target}."
                 f" One is {key.decode('latin-1')!a}: give the path alone, as a key has it"
             )
 
-    def _patterns(self, target: Target) -> set[Pattern]:
-        forms = self._forms
-        found = {pattern for form in forms or () for pattern in form.patterns(target)}
+    def _patterns(self, target: Target, unfollowed: set[str]) -> set[Pattern]:
+        forms, found = self._forms, set[Pattern]()
+        for form in forms or ():
+            targets, lost = rewrites.follow(form.rewrites, target)
+            unfollowed |= lost
+            found.update(pattern for each in targets for pattern in form.patterns(each))
         # A path alone may be given as a key has it.
         if forms is None or not target.site or not all(form.has_path for form in forms):
             found.update(patterns.usual(target))
@@ -66,7 +76,7 @@ class Purge:
 
     def _stranger(self, keys: list[bytes]) -> bytes | None:
         """Return a key that shows that the URL's own might not have matched."""
-        if self._zone and self._forms and all(form.certain for form in self._forms):
+        if self._zone and self._forms and all(form.has_path for form in self._forms):
             return None if patterns.fits(self._zone, self._target, keys) else keys[0]
         path, _, query = self._target.path.partition("?")
         opaque = not all(form.has_path for form in self._forms or ())
@@ -74,7 +84,7 @@ class Purge:
             return keys[0]
         # All is well if a key matches the URL's start, and not if one has that start elsewhere.
         for start in (path, path[: path.find("/", 1) + 1] or "/"):
-            alike = self._patterns(self._target._replace(path=start, prefix=True))
+            alike = self._patterns(self._target._replace(path=start, prefix=True), set())
             near = keys if start != "/" else filter(patterns.is_at_top, keys)
             if any(pattern.matches(key) for key in near for pattern in alike):
                 return None

@@ -4,6 +4,7 @@ import os
 import re
 import shutil
 import subprocess
+import time
 from collections.abc import Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -16,7 +17,9 @@ from socialcache.errors import InputError
 _MODULES = ("proxy", "fastcgi", "uwsgi", "scgi")
 _MAIN_FILE = re.compile(r"configuration file (.+?)(?::$| syntax is ok| test failed)", re.MULTILINE)
 _MASTER = "nginx: master process"
+_TABLES = ("map", "geo", "split_clients")
 _PATIENCE = 60
+_SLACK = 1.0  # For the coarse clock of files.
 
 
 class Directive(NamedTuple):
@@ -73,16 +76,26 @@ class Zone(NamedTuple):
     places: list[Place]
     servers: list[Directive]
     """All of the configuration's, whether or not they use the zone."""
+    tables: list[Directive]
+    """Its ``map`` blocks, and the like."""
     source: Source
-    stamps: dict[str, float]
-    """When the configuration's files and their directories were written."""
+    files: set[str]
+    """The configuration's files and their directories."""
+    read_at: float
 
-    def reread(self) -> "Zone":
-        """Return the zone as the configuration now has it, or this if it has no other."""
-        if self.stamps != _stamps(self.stamps):
-            with suppress(InputError):
-                return next((zone for zone in read(self.source) if zone.holds(self.folder)), self)
-        return self
+    def reread(self) -> "Zone | None":
+        """Return the zone as the configuration now has it, or None if it surely has it no more."""
+        with suppress(OSError):
+            if all(os.stat(file).st_ctime < self.read_at - _SLACK for file in self.files):
+                return self
+        for whole in (False, True):
+            try:
+                zones = read(self.source, whole=whole)
+            except InputError:
+                return self
+            if zone := next((zone for zone in zones if zone.holds(self.folder)), None):
+                return zone
+        return None
 
     def holds(self, folder: Path) -> bool:
         """Say whether this is the zone of a folder."""
@@ -128,6 +141,7 @@ def of_log(log: Path) -> Zone | None:
 
 def read(source: Source, *, whole: bool = False) -> list[Zone]:
     """Return a configuration's zones. Unless ``whole``, skip any include that cannot be read."""
+    now = time.time()
     try:
         payload = crossplane.parse(
             str(source.file), combine=True, check_ctx=False, check_args=False
@@ -138,9 +152,10 @@ def read(source: Source, *, whole: bool = False) -> list[Zone]:
         raise InputError(f"cannot read {source.file}: {payload['errors'][0]['error']}")
     main = Directive("", [], str(source.file), 1, _directives(payload["config"][0]["parsed"]))
     files = {directive.file for directive in main.descendants()} | {main.file}
-    stamps = _stamps(files | set(map(os.path.dirname, files)))
+    files |= set(map(os.path.dirname, files))
     zones, places = [], list(_places(main, main, main, {}))
     servers = [each for each in main.descendants() if each.name == "server" and each.block]
+    tables = [each for each in main.descendants() if each.name in _TABLES]
     for directive in main.descendants():
         module = directive.name.removesuffix("_cache_path")
         if module in _MODULES and directive.args:
@@ -148,7 +163,9 @@ def read(source: Source, *, whole: bool = False) -> list[Zone]:
             name = options.get("keys_zone", "").partition(":")[0]
             own = [place for place in places if _uses(place, module, name)]
             folder = source.prefix / directive.args[0]
-            zones.append(Zone(name, folder, directive, options, own, servers, source, stamps))
+            zones.append(
+                Zone(name, folder, directive, options, own, servers, tables, source, files, now)
+            )
     return zones
 
 
@@ -185,14 +202,6 @@ def _logs_to(place: Place, log: Path, prefix: Path) -> bool:
     return os.path.realpath(log) in map(os.path.realpath, logs)
 
 
-def _stamps(paths: dict[str, float] | set[str]) -> dict[str, float]:
-    stamps = dict.fromkeys(paths, 0.0)
-    for path in paths:
-        with suppress(OSError):
-            stamps[path] = os.stat(path).st_mtime
-    return stamps
-
-
 def _source(file: Path | None) -> Source:
     """Return a given configuration, or the one that the command ``nginx`` would load."""
     if file is None:
@@ -200,7 +209,7 @@ def _source(file: Path | None) -> Source:
         said = _ask_nginx("-T")
         if not (match := _MAIN_FILE.search(said)):
             cause = said.strip().partition("\n")[0] or "it printed nothing"
-            raise InputError(f"'nginx -T' gave no configuration ({cause}): give --cache")
+            raise InputError(f"'nginx -T' gave no configuration ({cause}): give --nginx-conf")
         file = Path(match[1])
     file = file.absolute()
     running = (source for source in _running({0, os.geteuid()}) if source.file == file)

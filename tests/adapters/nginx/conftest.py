@@ -1,6 +1,9 @@
 import itertools
 import math
+import os
+import time
 from contextlib import ExitStack
+from pathlib import Path
 
 import pytest
 
@@ -10,6 +13,7 @@ from socialcache_adapters.nginx.dry_run import DryRun
 from socialcache_adapters.nginx.folder import Folder
 from socialcache_adapters.sidecar.evictor import Settings
 from socialcache_adapters.sidecar.host import Warnings
+from tests.adapters.sidecar.rig import wait_for
 
 from .rig import BLOCK, Nginx
 
@@ -62,12 +66,29 @@ class Stepped(Nginx):
     def purge(self, url):
         return sum(self.host.purge(url))
 
-    def get(self, *args, **options):
+    def unseen(self, *args, **options):
+        """Make a request, and wait until nginx has ended it, but leave its events unread."""
         response = super().get(*args, **options)
         super().get("/done")  # nginx ends a request before it reads the connection's next.
+        return response
+
+    def get(self, *args, **options):
+        response = self.unseen(*args, **options)
         if self.host:
             self.finish()
         return response
+
+    def overflow(self):
+        """Fill inotify's queue, by opening two files in turn."""
+        first, second, *_ = self.files()
+        for _ in range(int(Path("/proc/sys/fs/inotify/max_queued_events").read_text()) // 2 + 1):
+            for path in (first, second):
+                os.close(os.open(path, os.O_RDONLY))
+
+    def tick(self):
+        """Wait until the coarse clock of files has passed this moment."""
+        now, clock = time.time(), self.prefix / "clock"
+        wait_for(lambda: clock.touch() or clock.stat().st_mtime > now, pause=0.001)
 
     def agrees(self):
         """Say whether the policy holds exactly the folder's files, at their sizes."""

@@ -4,17 +4,17 @@ import errno
 import os
 import re
 import shutil
-import time
 from pathlib import Path
 
 import pytest
 from inotify_simple import INotify
 
 from socialcache import Hint, header
+from socialcache.errors import InputError
 from socialcache.policies import table
 from socialcache_adapters.nginx.folder import Folder
 from socialcache_adapters.nginx.volume import Volume
-from tests.adapters.sidecar.rig import ask, hinted, wait_for
+from tests.adapters.sidecar.rig import hinted, wait_for
 
 from .rig import BLOCK
 
@@ -181,7 +181,7 @@ def test_an_expired_file_is_a_miss_or_a_revalidation_and_no_hit(stepped, dry_run
     for path, fields in (("/changed", {}), ("/same", {"ETag": '"1"'})):
         nginx.origin.objects[path] = 1000, {"X-Accel-Expires": "@1", **fields}
         nginx.get(path)
-        time.sleep(0.02)  # A file's time is as coarse as the kernel's tick.
+        nginx.tick()
         nginx.origin.objects[path] = 1000, fields
         nginx.get(path)
     assert +nginx.host.requests == {"miss": 3, "revalidated": 1}
@@ -209,6 +209,33 @@ def test_a_folder_that_is_taken_away_is_followed_again_on_its_return(stepped, ho
     nginx.cache.mkdir()
     assert nginx.hits("aabcda") == [False, True, False, False, False, False]
     assert nginx.agrees() and nginx.host.trouble is None
+    with pytest.raises(InputError, match="already following"):
+        Folder(nginx.cache, print).lock()
+
+
+def test_a_new_folder_is_left_to_a_process_that_took_it_first(stepped):
+    nginx = stepped()
+    shutil.rmtree(nginx.cache)
+    nginx.cache.mkdir()
+    other = Folder(nginx.cache, print)
+    other.lock()
+    nginx.hits("abcd")
+    assert "already following" in nginx.host.trouble and len(nginx.files()) == 4
+    other.unlock()
+    nginx.finish()
+    assert nginx.host.trouble is None and len(nginx.files()) == 3
+
+
+def test_a_cache_that_the_configuration_has_moved_is_trouble(stepped):
+    nginx = stepped()
+    text = nginx.conf.read_text()
+    nginx.conf.write_text(text.replace("the cache", "another"))
+    with pytest.raises(OSError, match="no longer has a cache"):
+        nginx.purge("/a")
+    assert "no longer has a cache" in nginx.host.trouble
+    nginx.conf.write_text(text)
+    nginx.sweep()
+    assert nginx.host.trouble is None
 
 
 def test_new_levels_are_learned_and_the_old_files_left(stepped):
@@ -224,14 +251,10 @@ def test_new_levels_are_learned_and_the_old_files_left(stepped):
 def test_nothing_is_evicted_after_lost_events_until_the_folder_is_read_again(stepped):
     nginx = stepped()
     nginx.hits("ab")
-    first, second = nginx.files()
-    for _ in range(int(Path("/proc/sys/fs/inotify/max_queued_events").read_text()) // 2):
-        for path in (first, second):
-            os.close(os.open(path, os.O_RDONLY))
-    os.unlink(first)
+    nginx.overflow()
+    os.unlink(min(nginx.files()))
     for path in "cdef":
-        ask(nginx.port, f"/{path}")
-    wait_for(lambda: len(nginx.files()) == 5)
+        nginx.unseen(f"/{path}")
     nginx.host.follow()
     assert nginx.host.blind and "lost track" in nginx.host.trouble
     nginx.finish()

@@ -12,6 +12,7 @@ from tests.adapters.sidecar.rig import ask, wait_for
 
 PATH = "proxy_cache_path CACHE levels=1 keys_zone=z:1m inactive=1y;"
 PASS = "proxy_pass http://ORIGIN;"
+CACHED = f"proxy_cache z; {PASS}"
 SLICE = "slice 600; proxy_set_header Range $slice_range;"
 
 
@@ -89,6 +90,12 @@ def test_a_purge_knows_the_key_of_a_unix_socket(stepped, tmp_path_factory):
             + site(PASS, "aa.example .b.a.example"),
             True,
         ),
+        (
+            "map $host $bucket { hostnames; a.example 1; *.a.example 2; default 3; }"
+            + site("proxy_pass http://ORIGIN/$bucket$uri;", "_"),
+            True,
+        ),
+        (site("proxy_pass http://ORIGIN/$bucket$uri;", r"~^(?<bucket>.+)\.example$"), True),
     ],
 )
 def test_a_purge_leaves_other_sites_alone(stepped, text, configured):
@@ -105,7 +112,7 @@ def test_a_purge_leaves_other_sites_alone(stepped, text, configured):
     [
         ("proxy_pass http://ORIGIN/bucket$uri;", False, "/bucket/m/a'"),
         (f"proxy_cache_key origin.example$uri; {PASS}", False, "'origin.example/m/a'"),
-        (f"rewrite ^/m/(.*) /files/$1 break; {PASS}", True, "/files/a'"),
+        (f"rewrite ^/m/(.*) /files$cookie_v/$1 break; {PASS}", True, "/files/a'"),
         (f"proxy_cache_key id$arg_id; {PASS}", True, "'id'"),
         (f"proxy_cache_key id$arg_id; {PASS}", False, "'id'"),
     ],
@@ -130,13 +137,89 @@ def test_a_purge_for_a_server_with_no_cache_leaves_the_only_cached_site(stepped)
     assert nginx.get("/a").hit and nginx.purge("https://cdn.example/a") == 1
 
 
-def test_a_purge_fails_where_an_error_page_or_a_map_has_changed_the_url(stepped):
-    fallback = "} location /m/ { error_page 404 = /old$uri; return 404;"
-    nginx = stepped(own=PATH + site(PASS + fallback, location="/old/"))
-    nginx.get("/m/a")
-    with pytest.raises(OSError, match="/old/m/a"):
-        nginx.purge("https://a.example/m/a")
+@pytest.mark.parametrize(
+    "body",
+    [
+        rf"rewrite ^/m/(.+)\.jpg$ /m/$1.webp break; {PASS}",
+        f"rewrite ^/m/(?<rest>.*) /$host/$rest?v=1 break; {PASS}",
+        "rewrite ^/m/(.*) /files/$1 break; proxy_pass http://ORIGIN/ignored/;",
+        f"rewrite ^ /1$uri; rewrite ^/1/m(/.*) /2$1 break; {PASS}",
+        f"error_page 404 = /old$uri$is_args$args; return 404; }} location /old/ {{ {CACHED}",
+        f"try_files $uri /get?path=$uri&$args; }} location = /get {{ {CACHED}",
+        f"set $args $args&v=1; proxy_cache_key $uri?$args; {PASS}",
+        "location ~* ^/m/(.*) { proxy_pass http://ORIGIN/bucket/$1$is_args$args; }",
+        "location ~ ^/m(?<rest>/.*) { proxy_pass http://ORIGIN$rest?$args; }",
+    ],
+)
+def test_a_purge_follows_a_url_through_its_rewrites(stepped, body):
+    nginx = stepped(10**6, own=PATH + site(body, location="/m/"))
+    paths = ["/m/a.jpg", "/m/a.jpg?x", "/m/%C3%A9.jpg", "/m/b/1.jpg", "/m/b/2.png", "/m/bb.jpg"]
+    assert misses(nginx, paths) == paths
+    for url, gone in [
+        *((path, [path]) for path in paths[:3]),
+        ("/m/b/*", ["/m/b/1.jpg", "/m/b/2.png"]),
+        ("/m/absent.jpg", []),
+        ("/*", paths),
+    ]:
+        assert nginx.purge(f"https://a.example{url}") == len(gone)
+        assert misses(nginx, paths) == gone
 
+
+def test_a_purge_takes_both_outcomes_of_a_condition_and_an_alias(stepped):
+    webp = r"if ($http_accept ~ webp) { rewrite (.*)\.jpg $1.webp; }"
+    nginx = stepped(10**6, own=PATH + site(f"rewrite ^/m/old$ /new; {webp} {PASS}"))
+    nginx.hits(["m/old", "m/other", "a.jpg"])
+    nginx.get("/a.jpg", {"Accept": "image/webp"})
+    assert [nginx.purge(url) for url in ("/a.jpg", "/m/old")] == [2, 1]
+    nginx.get("/m/old")
+    assert nginx.purge("https://a.example/m/*") == 2 and not nginx.files()
+
+
+def test_a_purge_fails_if_a_rewrite_may_lead_out_of_its_prefix(stepped):
+    nginx = stepped(own=PATH + site(rf"rewrite ^/m/(\w)/(\w)$ /files/$2$1 break; {PASS}"))
+    nginx.hits(["m/a/b", "m/a/plain"])
+    with pytest.raises(OSError, match=r"1 files went.*nginx.conf:\d+.*/files/ba'"):
+        nginx.purge("https://a.example/m/a/*")
+    assert nginx.purge("https://a.example/m/a/b") == 1
+
+
+@pytest.mark.parametrize(
+    ("before", "body"),
+    [
+        ('map $http_accept $v { ~webp .webp; default ""; }', "proxy_cache_key $uri$v;"),
+        ("", "set $v 0; if ($http_accept) { set $v 1; } proxy_cache_key $v$uri$v;"),
+        ("", "proxy_cache_key $request_uri$http_origin;"),
+        ("", "proxy_cache_key $uri$arg_width|$http_accept;"),
+    ],
+)
+def test_a_variable_with_known_values_needs_no_separator(stepped, before, body):
+    nginx = stepped(10**6, own=PATH + before + site(body + PASS))
+    for fields in ({}, {"Accept": "image/webp", "Origin": "https://b.example"}):
+        for path in ("/", "/a", "/a1", "/a/a"):
+            nginx.get(path, fields)
+    assert nginx.purge("https://a.example/a") == 2 and len(nginx.files()) == 6
+
+
+def test_a_purge_takes_in_what_has_just_happened(stepped):
+    nginx = stepped(10**6, own=PATH + site(f"proxy_cache_key 1$uri; {PASS}"))
+    nginx.get("/a")
+    nginx.conf.write_text(nginx.conf.read_text().replace("1$uri", "2$uri"))
+    nginx.reload()
+    nginx.unseen("/a")
+    assert nginx.purge("https://a.example/a") == 1 and not nginx.get("/a").hit
+
+    nginx.overflow()
+    nginx.unseen("/b")
+    assert nginx.purge("https://a.example/b") == 1
+
+    nginx.finish()
+    nginx.cache.rename(f"{nginx.cache}.old")
+    nginx.cache.mkdir()
+    nginx.unseen("/c")
+    assert nginx.purge("https://a.example/c") == 1 and not nginx.files()
+
+
+def test_a_purge_fails_where_a_map_has_changed_the_url(stepped):
     tidy = "map $request_uri $tidy { ~^([^?]*) $1; }"
     nginx = stepped(own=PATH + tidy + site(f"proxy_cache_key $host$tidy; {PASS}"))
     nginx.get("/a?x", {"Host": "a.example"})
@@ -149,7 +232,6 @@ def test_a_purge_fails_if_the_keys_are_not_those_of_the_configuration(stepped):
     nginx = stepped(own=PATH + site(f"proxy_cache_key old$uri; {PASS}"))
     nginx.get("/a")
     nginx.conf.write_text(nginx.conf.read_text().replace("old$uri", "new$uri"))
-    nginx.sweep()
     with pytest.raises(OSError, match="old/a"):
         nginx.purge("https://a.example/a")
 
@@ -207,11 +289,15 @@ def test_a_file_that_cannot_be_deleted_fails_the_purge_and_is_tried_again(steppe
     assert not nginx.files() and nginx.host.trouble is None
 
 
-def test_a_purge_fails_for_a_site_that_no_server_has_or_a_top_that_no_key_has(stepped):
-    nginx = stepped(
-        own=PATH + site(f"rewrite ^ /bucket$uri break; {PASS}") + site(PASS, "b.example")
-    )
+def test_a_purge_fails_for_a_site_that_no_server_has(stepped):
+    nginx = stepped(own=PATH + site(PASS) + site(PASS, "b.example"))
     nginx.get("/1")
-    for url in ("https://c.example/*", "https://a.example/2"):
-        with pytest.raises(OSError, match="/bucket/1"):
-            nginx.purge(url)
+    with pytest.raises(OSError, match="/1'"):
+        nginx.purge("https://c.example/*")
+
+
+def test_a_purge_fails_for_a_top_that_no_key_has(stepped):
+    nginx = stepped(own=PATH + site("proxy_pass http://ORIGIN/bucket$uri;"), configured=False)
+    nginx.get("/1")
+    with pytest.raises(OSError, match="/bucket/1"):
+        nginx.purge("https://a.example/1")

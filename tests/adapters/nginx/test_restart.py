@@ -65,7 +65,7 @@ def test_what_changed_since_the_last_save_is_made_up_for(stepped, monkeypatch, s
     nginx.evictor.evict(leaving, nginx.evictor.peek(leaving))
     list(nginx.host.save())
     nginx.evictor.forget(leaving)
-    time.sleep(0.02)  # A file's time is as coarse as the kernel's tick.
+    nginx.tick()
     nginx.purge("/purged"), nginx.get("/unsaved")
     nginx.detach()
     nginx.origin.objects["/grown"] = 9000, {}
