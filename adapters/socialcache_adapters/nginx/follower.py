@@ -166,6 +166,8 @@ class Follower(Host[File]):
         if self._zone:
             zone = self._zone.reread()
             self._zone, self._unused = zone or self._zone, zone is None
+            if self._zone.unread:
+                self.warn("a purge may miss what an unread file caches", self._zone.unread)
             self._set_blindness("hidden", advice.hidden_hits(self._zone))
 
     def _drain_log(self) -> None:

@@ -109,6 +109,7 @@ class Nginx(Follower):
         if self._survey.claim(name) or self._folder.written(name) == file.written:
             return file
         if head := self._folder.read(name):
+            self._index.add(name, head.key)  # It may have been evicted during the save.
             return head.file
         self._forget(name, file)
         return None
@@ -119,7 +120,8 @@ class Nginx(Follower):
 
     def _read_folder(self) -> Iterator[None]:
         first, reindex = not self._loaded, not self._index.complete
-        self._survey = survey = Survey(self._folder, self.state.saved_at() if first else 0)
+        trusted = first and not reindex
+        self._survey = survey = Survey(self._folder, self.state.saved_at() if trusted else 0)
         for parts, files in self._watch.start():
             survey.note(parts, files)
             # What nginx stored while this process was starting need not wait for the rest.
@@ -131,7 +133,7 @@ class Nginx(Follower):
         if reindex:
             self._index.clear()
         yield from self.restore()
-        yield from self._catch_up(check_held=not first, reindex=reindex)
+        yield from self._catch_up(check_held=not trusted, reindex=reindex)
         self._loaded = True
         if first and self._zone:
             held = self.evictor.held

@@ -121,7 +121,7 @@ def forms(zone: Zone, site: str = "") -> set[Form]:
     """Return the forms of the keys that a site's responses get, or with no site all of them."""
     host = re.sub(r":[0-9]+$", "", site)
     places = [place for place in zone.places if not site or _serves(place.server, host)]
-    alone = len({id(place.server) for place in zone.places}) == 1
+    alone = len({id(place.server) for place in zone.places}) == 1 and not zone.unread
     if not places and alone and not any(_serves(server, host) for server in zone.servers):
         places = zone.places
     if places:

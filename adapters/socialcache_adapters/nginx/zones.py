@@ -82,20 +82,19 @@ class Zone(NamedTuple):
     files: set[str]
     """The configuration's files and their directories."""
     read_at: float
+    unread: str
+    """Why some of it could not be read, if so."""
 
     def reread(self) -> "Zone | None":
         """Return the zone as the configuration now has it, or None if it surely has it no more."""
         with suppress(OSError):
             if all(os.stat(file).st_ctime < self.read_at - _SLACK for file in self.files):
                 return self
-        for whole in (False, True):
-            try:
-                zones = read(self.source, whole=whole)
-            except InputError:
-                return self
-            if zone := next((zone for zone in zones if zone.holds(self.folder)), None):
-                return zone
-        return None
+        try:
+            zones, unread = _read(self.source)
+        except InputError:
+            return self
+        return next((zone for zone in zones if zone.holds(self.folder)), self if unread else None)
 
     def holds(self, folder: Path) -> bool:
         """Say whether this is the zone of a folder."""
@@ -105,7 +104,9 @@ class Zone(NamedTuple):
 def only(file: Path | None) -> Zone:
     """Return the one zone in a configuration, by default nginx's own, or list them in an error."""
     source = _source(file)
-    zones = read(source, whole=True)
+    zones, unread = _read(source)
+    if unread:
+        raise InputError(unread)
     if len(zones) == 1:
         return zones[0]
     if not zones:
@@ -139,8 +140,12 @@ def of_log(log: Path) -> Zone | None:
     return None
 
 
-def read(source: Source, *, whole: bool = False) -> list[Zone]:
-    """Return a configuration's zones. Unless ``whole``, skip any include that cannot be read."""
+def read(source: Source) -> list[Zone]:
+    """Return a configuration's zones, but for any include that cannot be read."""
+    return _read(source)[0]
+
+
+def _read(source: Source) -> tuple[list[Zone], str]:
     now = time.time()
     try:
         payload = crossplane.parse(
@@ -148,8 +153,9 @@ def read(source: Source, *, whole: bool = False) -> list[Zone]:
         )
     except RecursionError:
         raise InputError(f"cannot read {source.file}: it includes itself") from None
-    if payload["errors"] and (whole or not payload["config"][0]["parsed"]):
-        raise InputError(f"cannot read {source.file}: {payload['errors'][0]['error']}")
+    unread = "".join(f"cannot read {source.file}: {e['error']}" for e in payload["errors"][:1])
+    if unread and not payload["config"][0]["parsed"]:
+        raise InputError(unread)
     main = Directive("", [], str(source.file), 1, _directives(payload["config"][0]["parsed"]))
     files = {directive.file for directive in main.descendants()} | {main.file}
     files |= set(map(os.path.dirname, files))
@@ -163,10 +169,9 @@ def read(source: Source, *, whole: bool = False) -> list[Zone]:
             name = options.get("keys_zone", "").partition(":")[0]
             own = [place for place in places if _uses(place, module, name)]
             folder = source.prefix / directive.args[0]
-            zones.append(
-                Zone(name, folder, directive, options, own, servers, tables, source, files, now)
-            )
-    return zones
+            whole = servers, tables, source, files, now, unread
+            zones.append(Zone(name, folder, directive, options, own, *whole))
+    return zones, unread
 
 
 def _directives(statements: list[dict[str, Any]]) -> list[Directive]:

@@ -200,6 +200,15 @@ def test_a_variable_with_known_values_needs_no_separator(stepped, before, body):
     assert nginx.purge("https://a.example/a") == 2 and len(nginx.files()) == 6
 
 
+def test_a_site_whose_file_cannot_be_read_is_not_taken_for_another(stepped):
+    nginx = stepped(own=PATH + site(PASS))
+    nginx.get("/a")
+    nginx.conf.write_text(nginx.conf.read_text().replace("sendfile on;", "include secret;"))
+    with pytest.raises(OSError, match="nothing was purged"):
+        nginx.purge("https://b.example/a")
+    assert "secret" in nginx.warnings[0] and nginx.purge("https://a.example/a") == 1
+
+
 def test_a_purge_takes_in_what_has_just_happened(stepped):
     nginx = stepped(10**6, own=PATH + site(f"proxy_cache_key 1$uri; {PASS}"))
     nginx.get("/a")

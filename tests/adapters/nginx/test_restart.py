@@ -9,7 +9,9 @@ from pathlib import Path
 
 import pytest
 
+from socialcache.core import restart
 from socialcache.errors import InputError
+from socialcache_adapters.nginx.cachefile import main_name
 from socialcache_adapters.nginx.folder import Folder
 from socialcache_adapters.nginx.survey import Survey
 from tests.adapters.sidecar.rig import hinted
@@ -134,6 +136,47 @@ def test_a_damaged_state_costs_only_the_order(stepped, damage):
     nginx.sweep(), nginx.save()
     nginx.attach(policy="adaptive")
     assert nginx.purge("/*") == 2 and bool(nginx.warnings) == ("99" in str(damage))
+
+
+def test_version_1_of_the_state_opens_whole(stepped, monkeypatch):
+    nginx = stepped(10**6, edits=[(r"proxy_cache_key .*;", "proxy_cache_key $uri;")])
+    nginx.hits("abc")
+    nginx.detach()
+    for path in nginx.files():
+        os.utime(path, (1e9, 1e9))
+    (file := state_file(nginx)).unlink()
+    with closing(sqlite3.connect(file)) as database:
+        database.executescript(Path(__file__).with_name("state1.sql").read_text())
+    monkeypatch.setattr(Folder, "read", None)
+    nginx.attach(10**6, "adaptive")
+    held, names = nginx.evictor.held, [main_name(key) for key in (b"/c", b"/a", b"/b")]
+    assert restart.keys_by_use(held) == names and held.learned()["samples"] == 21
+    assert [restart.history(held, name)[:2] for name in names] == [(0, 2), (0, 1), (64, 0)]
+    assert held.peek(names[0]).unpack() == (1000, BLOCK, 1e9, 4_000_000_001, False)
+    assert nginx.purge("/a") == 1 and not nginx.warnings
+
+
+def test_a_file_that_went_during_a_save_and_came_back_can_be_purged(stepped):
+    nginx = stepped()
+    nginx.hits("ab")
+    steps = nginx.host.save()
+    next(steps)
+    nginx.purge("/a")
+    nginx.finish(steps)
+    nginx.tick()
+    assert nginx.hits("a") == [False]
+    nginx.attach()
+    assert nginx.purge("/a") == 1
+
+
+def test_a_failure_of_the_state_before_the_load_loses_no_key(stepped):
+    nginx = stepped()
+    nginx.hits("ab")
+    nginx.save()
+    nginx.attach(load=False)
+    nginx.host.state.execute("SELECT absent")
+    nginx.finish(nginx.host.load())
+    assert nginx.purge("/*") == 2
 
 
 def test_a_purge_is_whole_while_the_state_cannot_be_written(stepped):
