@@ -20,7 +20,7 @@ from .routing import RoutedTrace
 from .spool import Spool
 
 # With fewer batches than this to replay, starting the workers takes longer than they save.
-_WORTH_A_POOL = 150
+_WORTH_A_POOL = 100
 # Slices are chosen if they save this share of LRU's fill.
 _WORTH_SLICING = 0.01
 # A spreadsheet's numbers for the days from 2000 to 2050.

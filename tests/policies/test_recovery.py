@@ -144,7 +144,7 @@ def test_a_finalizer_that_uses_the_cache(policy, end):
         def __del__(self):
             request(cache, 29 - self[0])
 
-    cache = policy(16, len)
+    cache = policy(16, len, timer=Clock())
     cache.update((key, Value([key])) for key in range(16))
     end(cache)
     cache.update((key, (key,)) for key in range(16))

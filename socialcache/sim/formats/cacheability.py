@@ -101,8 +101,9 @@ class Cacheability:
         self._cache_hits |= "hit" in outcomes
         self._cache_misses |= "miss" in outcomes
         # Hits show that a Cache-Control is for browsers alone, as beside a Surrogate-Control.
-        answers = set(zip(cells[1], cells[2], strict=False))
-        self._disobeyed |= {control for status, control in answers if _outcome(status) == "hit"}
+        for status, control in set(zip(cells[1], cells[2], strict=False)):
+            if _outcome(status) == "hit" and _stated("", "", control, False) == _BY_LOG:
+                self._disobeyed.add(control)
         cells[2] = ["" if control in self._disobeyed else control for control in cells[2]]
         return list(map(_stated, *(c or repeat("") for c in cells), repeat(self._cache_misses)))
 

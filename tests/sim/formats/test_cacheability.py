@@ -121,6 +121,7 @@ def test_what_the_log_says_outranks_the_sizes(saved, field, value, cacheable):
 
 def test_a_cache_control_that_the_cache_s_hits_belie_says_nothing(saved):
     rows = ["/a,MISS,no-store", "/a,HIT,no-store", "/b,MISS,no-store", "/c,MISS,private"]
+    rows += ["/d,HIT,public", "/api/e,MISS,public"]
     text = "time,size,url,cache_status,cache_control\n" + "".join(f"1,9,{row}\n" for row in rows)
     assert uncacheable(read_trace(saved(text))) == ["/c"]
 
