@@ -17,6 +17,7 @@ UNESCAPED = "!$&'()*+,/:;=@[]"
 
 _MOST_URLS = 200
 _PATHS = ("uri", "document_uri", "request_uri")
+_FROM_URL = re.compile(r"\$\{?(?:\w*uri\b|[0-9])")
 _LITERAL = re.compile(r"(?:\(\?i\))?\^((?:(?:[\w/-]|\\\W)(?![?*+{]))*)(?!.*\|\^)")
 _ANY_TEXT = re.compile(r"\((?:\?P?<(\w+)>)?/?\.[*+]\??\)")
 
@@ -62,6 +63,8 @@ class Rewrite(NamedTuple):
             return [target._replace(path=start + _quote(path))]
         if (group := _ANY_TEXT.match(rest)) and others[0] in ("1", group[1]):
             return [target._replace(path=start + _quote(path[len(literal) :]))]
+        if "?" in start or others[0] == "is_args":
+            return _queries(target, start)
         return [] if (start or "/").startswith(target.path) else None
 
 
@@ -117,7 +120,7 @@ def _change(name: str, args: list[str]) -> tuple[str, str] | None:
             return "", f"$uri?{query}?"
         case "try_files", [*_, url] if url.startswith(("/", "$")):
             return "", f"{url}?"
-        case "error_page", [*_, url] if url.startswith("/") and "$" in url:
+        case "error_page", [*_, url] if url.startswith("/") and _FROM_URL.search(url):
             return "", f"{url}?"
     return None
 

@@ -78,6 +78,8 @@ def is_name(name: str, host: str) -> bool:
 
 def search(regex: str, text: str) -> dict[str, str] | None:
     """Return the captures of one of nginx's expressions. One that cannot be read matches all."""
+    if re.search(r"\[:\w+:\]", regex):  # Python would misread a POSIX class.
+        return {}
     try:
         match = re.search(re.sub(r"\(\?<(?=\w)", "(?P<", regex), text)
     except re.error:

@@ -169,8 +169,8 @@ def _read(source: Source) -> tuple[list[Zone], str]:
             name = options.get("keys_zone", "").partition(":")[0]
             own = [place for place in places if _uses(place, module, name)]
             folder = source.prefix / directive.args[0]
-            whole = servers, tables, source, files, now, unread
-            zones.append(Zone(name, folder, directive, options, own, *whole))
+            common = servers, tables, source, files, now, unread
+            zones.append(Zone(name, folder, directive, options, own, *common))
     return zones, unread
 
 

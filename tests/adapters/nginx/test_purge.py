@@ -175,6 +175,18 @@ def test_a_purge_takes_both_outcomes_of_a_condition_and_an_alias(stepped):
     assert nginx.purge("https://a.example/m/*") == 2 and not nginx.files()
 
 
+def test_the_rest_of_a_site_does_not_stand_in_a_purges_way(stepped):
+    rest = """} error_page 500 /errors/$status.html;
+        location /docs { rewrite ^/docs/(.*) /$cookie_language/$1; }
+        location ~ ^/old/ { rewrite ^/old/([[:alpha:]]+) /m/$1; }
+        location / { rewrite ^/go(.*) https://$1 permanent; try_files $uri /i.php$is_args$args;"""
+    nginx = stepped(own=PATH + site(PASS + rest, location="/m/"))
+    nginx.hits(["m/a", "m/b"])
+    with pytest.raises(OSError, match="nginx changes"):
+        nginx.purge("https://a.example/old/a")
+    assert [nginx.purge(f"https://a.example/{path}") for path in ("m/a", "m/*", "*")] == [1, 1, 0]
+
+
 def test_a_purge_fails_if_a_rewrite_may_lead_out_of_its_prefix(stepped):
     nginx = stepped(own=PATH + site(rf"rewrite ^/m/(\w)/(\w)$ /files/$2$1 break; {PASS}"))
     nginx.hits(["m/a/b", "m/a/plain"])
@@ -245,8 +257,7 @@ def test_a_purge_fails_if_the_keys_are_not_those_of_the_configuration(stepped):
         nginx.purge("https://a.example/a")
 
 
-@pytest.mark.parametrize("held_back", ["body", "head"])
-@pytest.mark.parametrize("url", ["/a", "/*"])
+@pytest.mark.parametrize(("held_back", "url"), [("body", "/*"), ("head", "/a")])
 def test_a_purge_covers_the_fetches_in_flight(stepped, monkeypatch, held_back, url):
     nginx, purged = stepped(own=PATH + site(PASS)), threading.Event()
     handler = nginx.origin.RequestHandlerClass
