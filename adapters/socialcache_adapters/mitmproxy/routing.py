@@ -14,6 +14,8 @@ from ..http.messages import Destination, Request
 _Routes = dict[Destination, Destination]
 """Where a client's servers really are. mitmproxy too asks its addons that once for a connection."""
 
+_INDIRECT = "In mode {}, all but HTTP that goes straight to a server over TCP"
+
 logger = logging.getLogger(__name__)
 
 
@@ -27,16 +29,17 @@ class Routing:
         """The upstream of a mitmproxy that has only one. Keys leave it out."""
         match modes():
             case [ReverseMode() as mode] if is_cdn(mode):
-                self.default = Destination(mode.scheme, *mode.address, "", _upstream_auth())
+                credential = _upstream_auth()
+                self.default = Destination(mode.scheme, *mode.address, authorization=credential)
         for each in filterfalse(_speaks_http, modes()):
-            self._warn(f"In mode {each.full_spec}, other traffic")
+            self._warn(_INDIRECT.format(each.full_spec))
 
     def route(self, flow: http.HTTPFlow, request: Request) -> CommandGenerator[Request | None]:
         """Return a request with its destination; None if the cache cannot or may not go there."""
         client, server = flow.client_conn, flow.server_conn
         takes_tcp = server.transport_protocol == "tcp" or is_cdn(client.proxy_mode)
         if not (_speaks_http(client.proxy_mode) and takes_tcp and server.via is None):
-            self._warn(f"In mode {client.proxy_mode.full_spec}, other traffic")
+            self._warn(_INDIRECT.format(client.proxy_mode.full_spec))
             return None
         named, routes = _destination(flow), self._routes.setdefault(client, {})
         destination = routes.get(named) or (yield from self._ask_addons(flow, named))
@@ -77,7 +80,7 @@ class Routing:
     def _warn(self, what: str) -> None:
         if what not in self._warned:
             self._warned.add(what)
-            logger.warning("SocialCache makes its own TCP connections. %s passes uncached.", what)
+            logger.warning("SocialCache: %s passes uncached.", what)
 
 
 def modes() -> list[ProxyMode]:
