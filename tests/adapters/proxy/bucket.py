@@ -88,6 +88,8 @@ class Link:
 
     def __init__(self, port, rate=math.inf, round_trip=0.0):
         self.received, self.requests = 0, 0
+        self.spans = []
+        """For each GET, the first byte that it asked for and about where its answer ended."""
         self._far, self._rate, self._round_trip = ("127.0.0.1", port), rate, round_trip
         self._lock, self._free = threading.Lock(), 0.0
         self._listener = socket.create_server(("127.0.0.1", 0))
@@ -114,6 +116,7 @@ class Link:
             far.setsockopt(socket.SOL_SOCKET, socket.SO_RCVBUF, 65536)
             far.connect(self._far)
             time.sleep(self._round_trip)  # The handshake.
+            span = [0, 0]
             while True:
                 source = select.select([near, far], [], [])[0][0]
                 if not (data := source.recv(65536)):
@@ -125,8 +128,13 @@ class Link:
                     time.sleep(self._delay(len(data)))
                     near.sendall(data)
                 with self._lock:
-                    self.requests += source is near and data.startswith(b"GET ")
-                    self.received += len(data) * (source is far)
+                    if source is far:
+                        self.received += len(data)
+                        span[1] += len(data)
+                    elif data.startswith(b"GET "):
+                        self.requests += 1
+                        first = re.search(rb"(?i)\nrange: bytes=(\d+)", data)
+                        self.spans.append(span := [int(first[1]) if first else 0] * 2)
 
     def _delay(self, size):
         """All connections share the rate. A sleep that overran by a little is made up for."""

@@ -8,7 +8,7 @@ from contextlib import ExitStack
 
 import pytest
 
-from socialcache.slices import DEFAULT_SLICE
+from socialcache.slices import DEFAULT_SLICE, covering
 from tests.support import program
 
 from .bucket import Link, Video
@@ -81,6 +81,10 @@ def watch(origin, edge, path, profile):
     return link
 
 
+def slices(link):
+    return {index for span in link.spans for index in covering(*span, DEFAULT_SLICE)}
+
+
 @pytest.mark.timeout(600)
 @pytest.mark.parametrize("index", ["start", "end"])
 def test_the_origin_sends_little_more_than_chromium_receives(films, chain, tmp_path, index):
@@ -94,4 +98,6 @@ def test_the_origin_sends_little_more_than_chromium_receives(films, chain, tmp_p
     print(f"{len(film.body)=} {first.received=} {first.requests=} {cold=} {warm=}")
     assert first.requests >= (3 if index == "end" else 2)
     assert cold <= first.received + first.requests * ALLOWANCE < len(film.body)
-    assert warm <= second.requests * ALLOWANCE
+    # How far a browser reads ahead depends on the machine, so the second may go further.
+    further = len(slices(second) - slices(first)) * DEFAULT_SLICE
+    assert warm <= further + second.requests * ALLOWANCE
