@@ -26,11 +26,13 @@ def workload(**slices):
 
 
 def followed(cache, requests, *options):
-    """Replay with our process attached, and return its ratio to LRU."""
+    """Replay with our process attached, and return its ratio to LRU.
+
+    Varnish logs a request after answering it, so on a busy machine a later one could overtake it.
+    """
     with cache.attached(*options) as sidecar:
-        for response in replay(cache, requests):
-            if not response.hit:  # However busy the machine, the process keeps up.
-                wait_for(lambda: sidecar.metric("upstream_bytes_total") >= cache.origin.pulled)
+        for count, _ in enumerate(replay(cache, requests), 1):
+            wait_for(lambda: sidecar.metric("requests_total") >= count, pause=0.002)  # noqa: B023
     return sidecar.totals["fill_bytes"] / sidecar.totals["lru_fill_bytes"]
 
 
