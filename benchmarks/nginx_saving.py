@@ -44,7 +44,7 @@ def run(requests: list[Request], capacity: str, *, alone: bool) -> tuple[int, fl
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--limit", type=int, default=14_000, help="the requests of each trace")
+    parser.add_argument("--limit", type=int, help="replay only so many requests of each trace")
     limit, rows = parser.parse_args().limit, []
     for name, (graph, capacity) in RUNS.items():
         trace = islice(read_trace(data(f"{name}.csv.gz")), limit)
