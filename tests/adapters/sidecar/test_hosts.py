@@ -89,9 +89,13 @@ def test_admin_routes_and_purges(cache):
 
     with cache.attached() as sidecar:
         # One at a time, since a hit is unseen until nginx's new directory is watched.
-        for count, view in enumerate(views * 2, 1):
-            assert cache.get(*view).hit == (count > 9)
-            wait_for(lambda: sidecar.metric("requests_total") == count)  # noqa: B023
+        # The total is no guide: a new variant counts as a hit on the main file until it is stored.
+        for result in ("miss", "hit"):
+            name = f'requests_total{{result="{result}"}}'
+            for count, view in enumerate(views, 1):
+                assert cache.get(*view).hit == (result == "hit")
+                wait_for(lambda: sidecar.metric(name) >= count)  # noqa: B023
+        assert sidecar.metric("requests_total") == 18
         assert sidecar.metric('requests_total{result="hit"}') == 9
         assert sidecar.metric("capacity_bytes") == 2_000_000
         assert [ask(sidecar.admin, path).status for path in ("/health", "/")] == [200, 404]
