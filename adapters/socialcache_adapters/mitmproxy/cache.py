@@ -50,6 +50,7 @@ class Cache:
         self.routing = Routing()
         self.tasks: set[asyncio.Task[None]] = set()
         """The responses under way."""
+        self.is_closed = False
         default = self.routing.default
         if default and default.scheme == "https":
             tls_context(default.host)  # A bad option should stop the start, and not each fetch.
@@ -89,6 +90,7 @@ class Cache:
 
     def close(self) -> None:
         """Cut off what is under way, and release the store."""
+        self.is_closed = True
         for task in self.tasks:
             task.cancel()
         self._fetches.cancel()

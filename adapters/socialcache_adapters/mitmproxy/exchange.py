@@ -56,22 +56,21 @@ class Exchange(Client):
 
     def __init__(self, stream: http.HttpStream, handler: Any, cache: Cache) -> None:
         self.reports_failures = cache.is_guest  # Other addons expect them in their error hook.
-        self._stream, self._handler = stream, handler
+        self._stream, self._handler, self._cache = stream, handler, cache
         self._whole_up_to, self._timeout = cache.whole_up_to, cache.settings.timeout
         self._unread: asyncio.Queue[bytes | None] = asyncio.Queue()
         self._has_room = asyncio.Event()
         self._has_room.set()
         self._is_read = self._is_written = self._is_abandoned = False
 
-    def begin(self, answer: Callable[[Client], Awaitable[None]]) -> asyncio.Task[None]:
-        """Start to answer, and return the task that does."""
+    def begin(self, answer: Callable[[Client], Awaitable[None]]) -> None:
+        """Start to answer."""
         self._task = asyncio.create_task(self._run(answer))
         # As with a server's socket, mitmproxy awaits ``drain`` before it reads more of the client.
         # It also cancels the task if the client leaves, which is for ``abandon`` to decide.
         shielded: Any = asyncio.shield(self._task)
         self._handler.transports[self] = ConnectionIO(shielded, writer=cast(Any, self))
         self._task.add_done_callback(self._forget)
-        return self._task
 
     def receive(self, event: HttpEvent) -> None:
         """Take a part of the request."""
@@ -128,6 +127,11 @@ class Exchange(Client):
     async def _run(self, answer: Callable[[Client], Awaitable[None]]) -> None:
         reason = "the cache gave up"
         try:
+            if self._cache.is_closed:
+                raise TransferError("the cache has stopped")
+            # Not before now: a task that is cancelled before it starts tells its client nothing.
+            # mitmproxy 12 starts tasks eagerly, so ``_task`` may not be set yet.
+            self._cache.tasks.add(cast("asyncio.Task[None]", asyncio.current_task()))
             if is_behind(self._handler):  # With its earlier responses.
                 await caught_up(self._handler, self._stream)
             await answer(self)
@@ -163,4 +167,5 @@ class Exchange(Client):
 
     def _forget(self, _: object) -> None:
         del self._handler.transports[self]
+        self._cache.tasks.discard(self._task)
         self._has_room.set()

@@ -50,13 +50,11 @@ class _CachingStream(_HttpStream):
             return (yield from super().make_server_connection())
         self._server = cache
         may_hit = self.flow.request.raw_content == b"" and not is_behind(handler)
-        if may_hit and (answer := transaction.at_once()):
+        if may_hit and not cache.is_closed and (answer := transaction.at_once()):
             yield from self._respond(cache, *answer)
             return False
         self._exchange = Exchange(self, handler, cache)
-        task = self._exchange.begin(transaction.run)
-        cache.tasks.add(task)
-        task.add_done_callback(cache.tasks.discard)
+        self._exchange.begin(transaction.run)
         return True
 
     def handle_event(self, event: events.Event) -> CommandGenerator[None]:

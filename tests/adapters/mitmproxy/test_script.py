@@ -32,6 +32,25 @@ from mitmproxy import ctx
 ctx.options.socialcache_capacity = "9"
 print("resizing")
 """
+REMOVING = """
+from mitmproxy import ctx
+from socialcache_adapters.mitmproxy import SocialCache
+
+def remove_after(turns, path):
+    if turns:
+        ctx.master.event_loop.call_soon(remove_after, turns - 1, path)
+    else:
+        ctx.master.addons.remove(ctx.master.addons.get("socialcache-caching"))
+        print(f"removed for {path}.", flush=True)
+
+def request(flow):
+    if flow.request.path == "/start":
+        addons[0].running()
+    else:
+        remove_after(int(flow.request.path[1:]), flow.request.path)
+
+addons = [SocialCache()]
+"""
 
 
 def test_it_caches_beside_other_addons(tmp_path):
@@ -93,6 +112,21 @@ def test_it_caches_beside_other_addons(tmp_path):
             reload("addons = []")
             wait_for(lambda: proxy.get("/a").cache_status is None)
             Folder(tmp_path).close()  # It is no longer locked.
+
+
+def test_a_request_is_answered_whenever_the_cache_is_removed(tmp_path):
+    with Origin() as origin:
+        proxy = Proxy(origin.url)
+        mode = "--mode", f"reverse:{origin.url}", "-p", str(proxy.port)
+        admin = "--set", f"socialcache_admin=127.0.0.1:{proxy.admin}"
+        proxy.command = [*mitmdump(tmp_path, REMOVING), *mode, *admin]
+        with proxy:
+            for turns in range(12):  # Of the event loop, from the request's hook.
+                origin.serve(f"/{turns}", b"body")
+                wait_for(lambda: proxy.get("/start").cache_status)
+                reply = proxy.get(f"/{turns}")
+                assert reply.status == 502 or (reply.status, reply.body) == (200, b"body")
+                wait_for(lambda: f"removed for /{turns}." in proxy.log())  # noqa: B023
 
 
 def test_the_documented_script_refuses_a_bad_setting(tmp_path):
