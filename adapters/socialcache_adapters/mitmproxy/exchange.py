@@ -57,7 +57,6 @@ class Exchange(Client):
     def __init__(self, stream: http.HttpStream, handler: Any, cache: Cache) -> None:
         self.reports_failures = cache.is_guest  # Other addons expect them in their error hook.
         self._stream, self._handler, self._cache = stream, handler, cache
-        self._whole_up_to, self._timeout = cache.whole_up_to, cache.settings.timeout
         self._unread: asyncio.Queue[bytes | None] = asyncio.Queue()
         self._has_room = asyncio.Event()
         self._has_room.set()
@@ -99,7 +98,7 @@ class Exchange(Client):
             if self._unread.empty():
                 self._has_room.set()
             with ClientError.wrapping():
-                async with asyncio.timeout(self._timeout):
+                async with asyncio.timeout(self._cache.settings.timeout):
                     chunk = await self._unread.get()
             if chunk is None:
                 self._is_read = True
@@ -114,7 +113,7 @@ class Exchange(Client):
             writer.write(interim_head(response))
 
     async def write_head(self, response: Response) -> None:
-        await self._send(response_head(self._stream, response, self._whole_up_to))
+        await self._send(response_head(self._stream, response, self._cache.whole_up_to))
 
     async def write(self, chunk: bytes) -> None:
         await self._send(ResponseData(self._stream.stream_id, chunk))
