@@ -162,6 +162,7 @@ class RoutedTrace:
             steps = chain.from_iterable(map(cut, steps, offsets, lengths))
         if not self.setup.write_through:
             steps = (step for step in steps if not step[4])
+        # Each batch is a zip of its columns again, so that it pickles as fast.
         return (zip(*zip(*batch, strict=True), strict=True) for batch in batched(steps))
 
     def _route(self, requests: Iterable[Request], progress: bool) -> Iterator[_Routed]:
